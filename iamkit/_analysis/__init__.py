@@ -1,0 +1,1 @@
+"""Questions that span paths, parameters or scenarios."""

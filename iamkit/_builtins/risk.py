@@ -1,0 +1,105 @@
+"""Limits and objectives, which judge all paths together."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from iamkit._errors import IamkitError
+from iamkit._field import field
+from iamkit._plugin import Constraint, Objective
+from iamkit._setting import Setting
+from iamkit._table import Table
+
+
+def tail_weights(count: int, share: float) -> Any:
+    """Return the weights of the lowest `share` of sorted values; the last one in the tail counts in part."""
+    return jnp.clip(share * count - np.arange(count), 0, 1) / (share * count)
+
+
+def lower_tail(values: jax.Array, share: Any) -> jax.Array:
+    """Return the mean of the lowest `share` along the first axis."""
+    return jnp.tensordot(tail_weights(len(values), share), jnp.sort(values, axis=0), 1)
+
+
+@attrs.frozen
+class ExpectedShortfall(Objective):
+    """Maximises the mean welfare of the worst paths, or a blend of it with expected welfare.
+
+    objective = weight · ES + (1 − weight) · mean. Under random rates a path's welfare mostly reflects
+    its discount factors, so with positive utility the worst paths are those with high rates.
+    """
+
+    tail: float = field(0.1, unit="1", gt=0, le=1, doc="The share of paths that counts as the worst.")
+    weight: float = field(1.0, unit="1", ge=0, le=1, doc="The weight of the shortfall in the blend.")
+
+    def aggregate(self, welfare: jax.Array) -> jax.Array:
+        return self.weight * lower_tail(welfare, self.tail) + (1 - self.weight) * welfare.mean()
+
+
+def _span(years: Any) -> Any:
+    try:
+        first, last = (None, None) if years is None else years
+        return years and tuple(None if year is None else float(year) for year in (first, last))
+    except (TypeError, ValueError):
+        raise IamkitError(f"Limit.years is {years!r}. Give the first and last year, as in (2050, 2100).") from None
+
+
+@attrs.frozen
+class Limit(Constraint):
+    """Keeps any variable within bounds during `optimize`, to 1e-6, and adds `<variable>_shadow_price`.
+
+    The shadow price is the gain in the objective for each unit by which the limit of one step is loosened.
+    Under uncertainty the limit holds for the mean over paths, or for the mean of the worst `tail` of them.
+    """
+
+    variable: str = field(kind=str, doc="The variable, from the model, the kernel or a plug-in.")
+    lower: Any = field(None, unit="that of the variable", table=True, doc="The least value; one or a table.")
+    upper: Any = field(None, unit="that of the variable", table=True, doc="The greatest value; one or a table.")
+    years: Any = attrs.field(
+        default=None,
+        converter=_span,
+        metadata={"static": True, "doc": "The first and last year in which it applies; None leaves an end open."},
+    )
+    tail: float | None = field(None, unit="1", gt=0, le=1, doc="The share of paths whose mean is limited.")
+
+    @property
+    def name(self) -> str:
+        return f"limit.{self.variable}"
+
+    def _applies(self, setting: Setting) -> np.ndarray:
+        first, last = self.years or (None, None)
+        years = setting.grid.years
+        return (years >= (years[0] if first is None else first)) & (years <= (years[-1] if last is None else last))
+
+    def _bound(self, bound: Any, setting: Setting) -> Any:
+        if not isinstance(bound, Table):
+            return bound
+        covered = setting.grid.years[self._applies(setting)]
+        return bound.at(np.clip(setting.grid.years, covered[0], covered[-1]), setting.model.regions)
+
+    def check(self, setting: Setting) -> None:
+        if self.lower is None and self.upper is None:
+            raise IamkitError("it limits nothing. Give `lower`, `upper` or both.")
+        if not self._applies(setting).any():
+            raise IamkitError(f"no step of {setting.grid} starts within its years. Widen the range.")
+        lower, upper = (self._bound(bound, setting) for bound in (self.lower, self.upper))
+        if lower is not None and upper is not None and np.any(np.transpose(lower) > np.transpose(upper)):
+            raise IamkitError("`lower` is above `upper`. Swap or correct them.")
+
+    def excess(self, values: jax.Array, setting: Setting) -> jax.Array:
+        shape, sides = values.shape[1:], []
+        dated = self.years is not None or any(isinstance(bound, Table) for bound in (self.lower, self.upper))
+        if dated and shape[:1] != (len(setting.grid),):
+            raise IamkitError(f"{self.variable} has no value by step. Give its Limit plain numbers and no `years`.")
+        for sign, bound in ((-1, self.lower), (1, self.upper)):
+            if bound is not None:
+                reached = sign * values.mean(axis=0) if self.tail is None else -lower_tail(-sign * values, self.tail)
+                sides.append(reached - sign * setting.per_step(self._bound(bound, setting), shape))
+        return jnp.where(
+            setting.per_step(self._applies(setting) if dated else True, shape)[None], jnp.stack(sides), -jnp.inf
+        )

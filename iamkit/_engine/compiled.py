@@ -1,0 +1,105 @@
+"""The compiled functions of a scenario. Each works on one chunk of paths and is cached by structure."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import attrs
+import jax
+import jax.numpy as jnp
+
+from iamkit._assembly import Assembly, Structure, split
+from iamkit._component import Location
+from iamkit._engine.rates import Rates, random_rates
+from iamkit._engine.run import Run, everything
+from iamkit._model import Values
+
+cached = functools.lru_cache(maxsize=64)
+
+
+class Chunk(NamedTuple):
+    """What differs between paths, with paths on the last axis. A deterministic run has neither."""
+
+    drawn: dict[Location, Any]
+    rates: Rates | None
+
+
+def over_paths(function: Callable[..., Any], chunk: Any, *more: Any, axis: int = -1) -> Any:
+    """Map over the paths of a chunk, and over the first axis of `more`. Results get a path axis at `axis`."""
+    if jax.tree.leaves(chunk):
+        return jax.vmap(function, in_axes=(-1, *[0] * len(more)), out_axes=axis)(chunk, *more)
+    # A loop over plain scalars compiles to much faster code than one over arrays of length 1.
+    single = function(chunk, *jax.tree.map(lambda leaf: leaf[0], more))
+    return jax.tree.map(lambda leaf: jnp.expand_dims(leaf, axis), single)
+
+
+def path_run(assembly: Assembly, path: Chunk, rescaling: Any, **options: Any) -> Run:
+    rates = path.rates and path.rates._replace(surprise=path.rates.surprise * rescaling)
+    return Run(assembly.override(path.drawn), rates, **options)
+
+
+@cached
+def rates_function(structure: Structure) -> Callable[..., Rates]:
+    @jax.jit
+    def rates(numbers: Any, drawn: Any, noise: Any) -> Rates:
+        assembly = structure.unpack(numbers)
+        return over_paths(lambda path: random_rates(assembly.override(path[0]), path[1]), (drawn, noise))
+
+    return rates
+
+
+@cached
+def values_function(structure: Structure) -> Callable[..., Values]:
+    """Return every variable. One that is the same on all paths comes back with a path axis of length 1."""
+
+    @jax.jit
+    def values(numbers: Any, chunk: Chunk, rescaling: Any, shadow_prices: Any) -> Values:
+        assembly, varies = structure.unpack(numbers), {}
+        notice = jax.custom_batching.custom_vmap(lambda values: values)
+
+        @notice.def_vmap
+        def _(size: int, batched: Any, values: Values) -> Any:
+            varies.update(batched[0])
+            return values, batched[0]
+
+        def one(path: Chunk, prices: Any) -> Values:
+            return notice(everything(path_run(assembly, path, rescaling, shadow_prices=prices)))
+
+        outputs = over_paths(one, chunk, shadow_prices)
+        return {name: array if varies.get(name) else array[..., :1] for name, array in outputs.items()}
+
+    return values
+
+
+@attrs.frozen
+class Free:
+    """Where the fitted parameters are, in the order of the solver's vector."""
+
+    locations: tuple[Location, ...]
+    shapes: tuple[tuple[int, ...], ...]
+
+    def spread(self, vector: Any) -> dict[Location, Any]:
+        return dict(zip(self.locations, split(vector, self.shapes), strict=True))
+
+
+@cached
+def solver_functions(structure: Structure, free: Free) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Return welfare and the constrained variables by path, and the gradient of a weighted sum of them."""
+
+    def forward(x: Any, numbers: Any, chunk: Chunk, rescaling: Any, windfall: Any) -> Values:
+        assembly = structure.unpack(numbers).override(free.spread(x))
+        names = ["welfare", *(constraint.variable for constraint in assembly.all("constraints"))]
+
+        def one(path: Chunk) -> Values:
+            run = path_run(assembly, path, rescaling, windfall=windfall)
+            return {name: run[name] for name in names}
+
+        return over_paths(one, chunk, axis=0)
+
+    def backward(weights: Values, x: Any, *rest: Any) -> tuple[Any, Any]:
+        outputs, pull_back = jax.vjp(lambda x: forward(x, *rest), x)
+        return outputs["welfare"], pull_back(weights)[0]
+
+    return jax.jit(forward), jax.jit(backward)

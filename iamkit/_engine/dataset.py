@@ -1,0 +1,132 @@
+"""Turns the sums over chunks into a labelled dataset."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+import xarray as xr
+
+from iamkit._component import label
+from iamkit._engine.plan import Plan
+from iamkit._engine.sample import Sample
+from iamkit._errors import IamkitError, blame
+from iamkit._model import Values, Variable
+from iamkit._standard_error import jackknife, leave_one_out
+
+if TYPE_CHECKING:
+    from iamkit._scenario import Scenario
+
+
+@attrs.define
+class Tally:
+    """Kept paths, sums by replicate, and what is the same on every path."""
+
+    kept: dict[str, np.ndarray]
+    sums: Values = attrs.field(factory=dict)
+    constants: Values = attrs.field(factory=dict)
+    counts: Any = 0
+
+    def add(self, sums: Values, constants: Values, counts: np.ndarray) -> None:
+        self.sums = {name: self.sums.get(name, 0.0) + array for name, array in sums.items()}
+        self.constants = self.constants or {name: np.array(array[..., 0]) for name, array in constants.items()}
+        self.counts = self.counts + counts
+
+    def mean(self, name: str) -> np.ndarray:
+        return self.sums[name].sum(axis=-1) / self.counts.sum() if name in self.sums else self.constants[name]
+
+
+def described(dims: tuple[str, ...], values: Any, variable: Variable, **more: Any) -> xr.Variable:
+    flags = {"discounted": 1} if variable.discounted else {}
+    return xr.Variable(dims, values, {"units": variable.units, "long_name": variable.long_name, **flags, **more})
+
+
+def build_dataset(scenario: Scenario, plan: Plan, sample: Sample, tally: Tally, failures: dict[int, str]) -> xr.Dataset:
+    assembly, paths = scenario._assembly, plan.request.paths
+    combined = _combine(scenario, plan, tally)
+    rescaling = _replicate_rescaling(scenario, tally)
+    data: dict[str, xr.Variable] = {}
+    for name, variable in plan.variables.items():
+        if name in combined:
+            data[name] = described(plan.dimensions(name, combined[name].shape), combined[name], variable)
+        elif name not in plan.dims:
+            continue
+        elif paths is None:
+            data[name] = described(plan.dims[name], tally.mean(name), variable)
+        elif name in plan.keep:
+            # A view, so that what is the same on every path takes no memory.
+            values = tally.kept.get(name, tally.mean(name)[..., None])
+            values = values if name in tally.kept else np.broadcast_to(values, (*plan.shapes[name], paths))
+            data[name] = described((*plan.dims[name], "path"), values, variable)
+        else:
+            data[name] = described(plan.dims[name], tally.mean(name), variable, cell_methods="path: mean")
+            if name in plan.varying and paths > 1:
+                means = leave_one_out(tally.sums[name], tally.counts, rescaling if variable.discounted else None)
+                data[f"{name}_standard_error"] = _error(plan.dims[name], means, variable)
+
+    coords: dict[str, Any] = dict(plan.coordinates)
+    coords["year"] = ("year", coords["year"], {"long_name": "Year"})
+    coords["step_length"] = ("year", assembly.grid.lengths, {"units": "yr", "long_name": "Step length"})
+    attributes: dict[str, Any] = {"model": type(assembly.model).__name__, "currency": assembly.model.currency}
+    if paths is not None:
+        coords["path"] = np.arange(paths)
+        attributes |= {"paths": paths, "seed": plan.request.seed, "sampling": plan.request.sampling}
+        attributes["failed_paths"] = len(failures)
+        data |= _sample_variables(scenario, plan, sample, tally, rescaling)
+    return xr.Dataset(data, coords, attributes)
+
+
+def _error(dims: tuple[str, ...], estimates: np.ndarray, variable: Variable) -> xr.Variable:
+    return described(dims, jackknife(estimates), Variable(variable.units, f"{variable.long_name}: standard error"))
+
+
+def _replicate_rescaling(scenario: Scenario, tally: Tally) -> np.ndarray | None:
+    """Return the further rescaling of discount factors, by date, had each replicate in turn been left out."""
+    if not scenario._assembly.one("discounting") or "surprise" not in tally.sums:
+        return None
+    return tally.mean("surprise")[:, None] / leave_one_out(tally.sums["surprise"], tally.counts)
+
+
+def _sample_variables(
+    scenario: Scenario, plan: Plan, sample: Sample, tally: Tally, rescaling: np.ndarray | None
+) -> dict[str, xr.Variable]:
+    data = {}
+    if len(sample.paths) > 1:
+        means = np.zeros(2)
+        if "welfare_by_step" in tally.sums:
+            means = leave_one_out(tally.sums["welfare_by_step"], tally.counts, rescaling).sum(axis=0)
+        data["welfare_standard_error"] = _error((), means, plan.variables["welfare"])
+    if scenario._assembly.one("discounting"):
+        meaning = Variable("1", "Factor that makes the sample mean of the discount factor exact")
+        data["discount_rescaling"] = described(("year",), sample.rescaling, meaning)
+    for path, location, attribute, _ in scenario._assembly.fields():
+        if location in sample.drawn:
+            draws = sample.drawn[location]
+            meaning = Variable(attribute.metadata.get("unit", "unknown"), attribute.metadata.get("doc", path))
+            dims = ("path", *(f"{path}.axis{axis}" for axis in range(1, draws.ndim)))
+            data[path] = described(dims, np.array(draws), meaning)
+    return data
+
+
+def _combine(scenario: Scenario, plan: Plan, tally: Tally) -> dict[str, np.ndarray]:
+    """Let each metric form what belongs to the whole sample."""
+    setting, combined = scenario._assembly.setting(), {}
+    for number, metric in enumerate(scenario._assembly.all("metrics")):
+        declared, prefix = metric.variables(setting), f"{number}:"
+        own = [name for name in plan.shapes if name in declared or name.startswith(prefix)]
+        with blame(metric, "combine"), np.errstate(all="ignore"):
+            values = metric.combine({name.removeprefix(prefix): tally.mean(name) for name in own}, setting)
+        for name in [*values, *declared]:
+            if name not in declared or (name not in values and name not in own):
+                raise IamkitError(f"{label(metric)} must both declare {name!r} in `variables` and return it.")
+        for name, value in values.items():
+            combined[name] = np.asarray(value, dtype=float)
+            if not np.isfinite(combined[name]).all():
+                raise IamkitError(
+                    f"{label(metric)}: {name} is undefined (not finite) under this policy. Remove the metric."
+                )
+            if f"world_{name}" in plan.variables:
+                regional = combined[name].ndim > len(declared[name].dims)
+                combined[f"world_{name}"] = combined[name].sum(axis=-1) if regional else combined[name]
+    return combined

@@ -1,0 +1,99 @@
+"""Everything that can be checked about a run before any long computation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+import psutil
+
+from iamkit._catalogue import catalogue, coordinates, dimensions
+from iamkit._engine.compiled import Chunk, rates_function, values_function
+from iamkit._engine.rates import records_bonds
+from iamkit._engine.sample import Request, workers
+from iamkit._errors import IamkitError
+
+if TYPE_CHECKING:
+    from iamkit._scenario import Scenario
+
+
+class Plan:
+    """The names, shapes and memory of a run's output, found by tracing it without running it."""
+
+    def __init__(self, scenario: Scenario, paths: Any, seed: Any, keep: Iterable[str] | None, sampling: Any) -> None:
+        assembly = scenario._assembly
+        self.request = Request.check(assembly, scenario._uncertain, paths, seed, sampling)
+        setting = assembly.setting()
+        self.variables, self.coordinates = catalogue(assembly, setting), coordinates(assembly, setting)
+        names = list(self.variables if keep is None else [keep] if isinstance(keep, str) else keep)
+        for name in names:
+            if name not in self.variables:
+                raise IamkitError.unknown("variable", name, self.variables, "keep")
+        self.keep = {"welfare", *names}
+
+        outputs = _trace(scenario, self.request.chunk_size)
+        self.shapes = {name: array.shape[:-1] for name, array in outputs.items()}
+        self.varying = {name for name, array in outputs.items() if array.shape[-1] > 1}
+        self.dims = {
+            name: self.dimensions(name, shape) for name, shape in self.shapes.items() if name in self.variables
+        }
+        for constraint in assembly.all("constraints"):
+            if constraint.variable not in self.dims:
+                raise IamkitError(f"{constraint.variable} has no value on one path, so it cannot be limited.")
+
+        paths, steps = self.request.paths or 1, len(assembly.grid)
+        kept = sum(math.prod(self.shapes[name]) for name in self.keep & self.varying)
+        rates = 2 * steps * bool(assembly.one("discounting"))
+        per_chunk = 3 * sum(map(math.prod, self.shapes.values())) + 3 * steps * setting.bond_horizon * records_bonds(
+            assembly
+        )
+        tables = 8 * steps * setting.bond_horizon
+        _check_memory(8 * (paths * (kept + rates) + workers() * self.request.chunk_size * per_chunk + tables), paths)
+
+    def dimensions(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+        dims = dimensions(self.variables[name], shape)
+        expected = tuple(len(self.coordinates.get(dim, ())) for dim in dims)
+        if shape != expected:
+            raise IamkitError(
+                f"The variable {name!r} has the shape {shape}, but its dimensions {self.variables[name].dims} call for "
+                f"{expected[: len(self.variables[name].dims)]}. Correct its `dims`, its coordinates or its value."
+            )
+        return dims
+
+
+def _trace(scenario: Scenario, size: int) -> dict[str, Any]:
+    assembly = scenario._assembly
+    structure, numbers = assembly.pack()
+
+    def blank(*shape: int) -> Any:
+        return jax.ShapeDtypeStruct(shape, np.float64)
+
+    drawn = {
+        at: blank(*np.shape(value), size) for path, at, _, value in assembly.fields() if path in scenario._uncertain
+    }
+    rates = None
+    if process := assembly.one("discounting"):
+        noise = blank(len(assembly.grid), process.noise_size(), size)
+        rates = jax.eval_shape(rates_function(structure), numbers, drawn, noise)
+    return jax.eval_shape(values_function(structure), numbers, Chunk(drawn, rates), blank(len(assembly.grid)), {})
+
+
+def available_memory() -> int:
+    available = psutil.virtual_memory().available
+    try:  # a container's limit, which psutil does not see
+        return min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return available
+
+
+def _check_memory(needed: int, paths: int) -> None:
+    if needed > 2**26 and needed > (available := available_memory()):
+        raise IamkitError(
+            f"This run of {paths:,} paths needs about {needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB "
+            'is available. Keep fewer variables for every path (keep=["cost_per_gdp"], or keep=[] for means only), '
+            "or use fewer paths or steps."
+        )

@@ -1,0 +1,74 @@
+"""The rates of one path. They do not depend on the policy, so they are simulated before the economy."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import attrs
+import jax
+import jax.numpy as jnp
+
+from iamkit._assembly import Assembly
+from iamkit._engine.scan import as_floats, clock, drivers_of, same_layout
+from iamkit._errors import IamkitError, blame
+from iamkit._setting import Setting, Step
+
+
+class Rates(NamedTuple):
+    """Arrays by step. `surprise` is the discount factor divided by its exact mean."""
+
+    short_rate: Any
+    surprise: Any
+    bond_prices: Any = None
+
+
+def records_bonds(assembly: Assembly) -> bool:
+    """Say whether bond prices must be taken while the process is simulated."""
+    process = assembly.one("discounting")
+    return bool(process and not process.short_rate_model and assembly.setting().bond_horizon)
+
+
+def expected_discount(assembly: Assembly, setting: Setting) -> jax.Array:
+    process = assembly.one("discounting")
+    with blame(process, "expected_discount_factors"):
+        return (process.expected_discount_factors(setting) if process else setting.discount_factors)[:-1]
+
+
+def curve_rates(setting: Setting) -> Rates:
+    curve = setting.discount_factors
+    return Rates(setting.forward_rates, jnp.ones(len(setting.grid)), curve[setting.bond_dates] / curve[:-1, None])
+
+
+def random_rates(assembly: Assembly, noise: jax.Array) -> Rates:
+    process, setting, with_bonds = assembly.one("discounting"), assembly.setting(), records_bonds(assembly)
+
+    def step(state: Any, row: Any) -> tuple[Any, Any]:
+        dates, drivers, draws = row
+        now = Step(**dates, drivers=drivers)
+        with blame(process, "rates"):
+            short_rate, discount = (jnp.reshape(value, ()) for value in process.rates(state, now))
+        now = attrs.evolve(now, short_rate=short_rate)
+        bonds = bond_prices(process, state, now, setting) if with_bonds else None
+        with blame(process, "advance"):
+            return same_layout(process, "advance", process.advance(state, draws, now), state), (
+                short_rate,
+                discount,
+                bonds,
+            )
+
+    with blame(process, "start"):
+        start = as_floats(process.start(setting))
+    rows = (clock(setting.grid), drivers_of(process, setting, len(setting.grid)), noise)
+    short_rate, discount, bonds = jax.lax.scan(step, start, rows)[1]
+    return Rates(short_rate, discount / expected_discount(assembly, setting), bonds)
+
+
+def bond_prices(process: Any, state: Any, step: Step, setting: Setting) -> jax.Array:
+    with blame(process, "bond_prices"):
+        prices = process.bond_prices(state, step)
+    if jnp.shape(prices) != (setting.bond_horizon,):
+        raise IamkitError(
+            f"{type(process).__name__}.bond_prices returns the shape {jnp.shape(prices)}. "
+            f"Return one price for each of the {setting.bond_horizon} dates in a row of `setting.bond_dates`."
+        )
+    return prices

@@ -1,0 +1,144 @@
+"""One path of a scenario, as metrics see it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Literal
+
+import attrs
+import jax
+import jax.numpy as jnp
+
+from iamkit._assembly import Assembly
+from iamkit._catalogue import catalogue
+from iamkit._engine.loop import run_path
+from iamkit._engine.rates import Rates
+from iamkit._errors import IamkitError, blame
+from iamkit._model import Values, Variable
+from iamkit._setting import Setting
+
+
+@attrs.frozen(eq=False)
+class Run:
+    """One path of a scenario. `run[name]` is any variable by step, and `rerun` is there to be differentiated.
+
+    The gradient of welfare with respect to emissions in every step, for instance, is
+
+    ```python
+    jax.grad(lambda pulse: run.rerun(pulses={"emissions": pulse})["welfare"])(jnp.zeros_like(run["emissions"]))
+    ```
+    """
+
+    _assembly: Assembly
+    _rates: Rates | None = None
+    _shadow_prices: Mapping[str, Any] = attrs.field(factory=dict)
+    _pulses: Mapping[str, Any] = attrs.field(factory=dict)
+    _hold: str | None = None
+    _windfall: Any = 0.0
+    _measured: dict[int, Values] = attrs.field(factory=dict, init=False)
+    _steps: Values = attrs.field(init=False)
+
+    @_steps.default
+    def _run(self) -> Values:
+        return run_path(self._assembly, self._rates, self._pulses, self._hold, self._windfall)
+
+    @property
+    def setting(self) -> Setting:
+        """The model and the grid."""
+        return self._assembly.setting()
+
+    @property
+    def policy_parameters(self) -> Values:
+        """The numeric fields of the policies, by dotted path."""
+        owners = {place[0] for place in self._assembly.places("policy")}
+        return {
+            path: value
+            for path, location, _, value in self._assembly.fields()
+            if location[0] in owners and isinstance(value, jax.Array)
+        }
+
+    @property
+    def lagrangian(self) -> jax.Array:
+        """Welfare less each limited variable at its shadow price. Outside `optimize` it equals welfare."""
+        return self["welfare"] - sum(jnp.sum(price * self[name]) for name, price in self._shadow_prices.items())
+
+    def rerun(
+        self,
+        *,
+        pulses: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        hold: Literal["controls", "state"] | None = None,
+    ) -> Run:
+        """Return the same path with small changes.
+
+        Args:
+            pulses: Additions by step to `emissions`, `consumption`, a control or a cost stream as paid.
+            parameters: Other values for some of `policy_parameters`.
+            hold: What derivatives treat as fixed. `"controls"` stops policies from reacting.
+                `"state"` also stops a change from reaching later steps.
+        """
+        valid = ["emissions", "consumption", *self.setting.cost_streams]
+        valid += [policy.control for policy in self._assembly.all("policy")]
+        for kind, names, choices in [
+            ("pulse", pulses or (), valid),
+            ("policy parameter", parameters or (), self.policy_parameters),
+            ("value of `hold`", [hold] if hold else (), ["controls", "state"]),
+        ]:
+            for name in names:
+                if name not in choices:
+                    raise IamkitError.unknown(kind, name, choices)
+        places = {path: location for path, location, *_ in self._assembly.fields()}
+        assembly = self._assembly.override({places[path]: value for path, value in (parameters or {}).items()})
+        return Run(assembly, self._rates, self._shadow_prices, pulses or {}, hold)
+
+    def __getitem__(self, name: str) -> jax.Array:
+        if name in self._steps:
+            return self._steps[name]
+        if name not in self._catalogue:
+            raise IamkitError.unknown("variable", name, self._catalogue)
+        for number, metric in enumerate(self._assembly.all("metrics")):
+            if name in metric.variables(self.setting):
+                if name not in self._measure(number):
+                    raise IamkitError(
+                        f"{name} belongs to the whole sample and has no value on one path. "
+                        f"Use a variable that {type(metric).__name__}.measure returns."
+                    )
+                return self._measure(number)[name]
+        return self._world(name.removeprefix("world_"))
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._catalogue
+
+    def _world(self, name: str) -> jax.Array:
+        values, variable = self[name], self._catalogue[name]
+        if values.ndim == len(variable.dims):
+            return values
+        if variable.additive:
+            return values.sum(-1)
+        return (values * self["gross_output"]).sum(-1) / self["gross_output"].sum(-1)
+
+    @cached_property
+    def _catalogue(self) -> dict[str, Variable]:
+        return catalogue(self._assembly, self.setting)
+
+    def _measure(self, number: int) -> Values:
+        if number not in self._measured:
+            metric = self._assembly.all("metrics")[number]
+            with blame(metric, "measure"):
+                self._measured[number] = {name: jnp.asarray(x, float) for name, x in metric.measure(self).items()}
+        return self._measured[number]
+
+
+def everything(run: Run) -> Values:
+    """Return all that has a value on one path. A metric's undeclared values are keyed `<number>:<name>`."""
+    values = dict(run._steps)
+    # These two give standard errors that allow for the rescaling of discount factors.
+    utility = values["utility"].reshape(len(run.setting.grid), -1).sum(axis=1)
+    values["welfare_by_step"] = utility * values["discount_factor"] * run.setting.grid.lengths
+    if run._rates:
+        values["surprise"] = run._rates.surprise
+    for number, metric in enumerate(run._assembly.all("metrics")):
+        declared = metric.variables(run.setting)
+        values |= {name if name in declared else f"{number}:{name}": x for name, x in run._measure(number).items()}
+    return values | {f"world_{name}": run[f"world_{name}"] for name in values if f"world_{name}" in run}

@@ -1,0 +1,172 @@
+"""The random inputs of a run, cut into chunks that fit the processor's cache."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import attrs
+import jax
+import numpy as np
+
+from iamkit._assembly import Assembly
+from iamkit._component import Location
+from iamkit._engine.compiled import Chunk, rates_function
+from iamkit._engine.distributions import quantiles
+from iamkit._engine.rates import Rates, records_bonds
+from iamkit._errors import IamkitError, blame
+from iamkit._field import in_range
+
+T = TypeVar("T")
+
+CHUNK = 256
+DEFAULT_PATHS = 1024
+MAX_PATHS = 10_000_000
+_BOND_BUDGET = 2**28  # bytes of bond prices worth storing; beyond that they are recomputed
+
+
+def workers() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@attrs.frozen
+class Request:
+    """The checked arguments of a run. `paths` is None if nothing is random."""
+
+    paths: int | None
+    seed: int
+    sampling: str
+
+    @classmethod
+    def check(cls, assembly: Assembly, uncertain: Mapping[str, Any], paths: Any, seed: Any, sampling: Any) -> Request:
+        paths = whole("paths", DEFAULT_PATHS if paths is None else paths, 1, MAX_PATHS)
+        if sampling not in ("sobol", "latin_hypercube"):
+            raise IamkitError.unknown("sampling", sampling, ["sobol", "latin_hypercube"])
+        random = uncertain or assembly.one("discounting")
+        return cls(paths if random else None, whole("seed", seed, 0, 2**63 - 1), sampling)
+
+    @property
+    def chunk_size(self) -> int:
+        # Two sizes only, so that a new number of paths rarely recompiles.
+        return 1 if self.paths is None else CHUNK if self.paths > 64 else min(CHUNK, 16)
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise IamkitError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
+    return int(value)
+
+
+class Sample:
+    """Parameter draws and rate paths.
+
+    Attributes:
+        paths: The numbers of the paths in use.
+        drawn: The draws of each uncertain parameter, for all paths.
+        invalid: Why some paths are not in use: their draws lie outside a field's range.
+        rescaling: The factor, by date, that makes the sample mean of the discount factor exact.
+    """
+
+    def __init__(self, assembly: Assembly, uncertain: Mapping[str, Any], request: Request) -> None:
+        self.request, self.size, count = request, request.chunk_size, request.paths or 1
+        self.drawn: dict[Location, np.ndarray] = {}
+        self.invalid: dict[int, str] = {}
+        if uncertain:
+            self._draw(assembly, uncertain, count)
+        self.paths = np.delete(np.arange(count), list(self.invalid))
+        if not len(self.paths):
+            raise IamkitError(f"Every draw is invalid, as in: {self.invalid[0]}. Use a distribution within the range.")
+        self._stored: list[Rates | None] = []
+        self._noise: Callable[[np.ndarray], np.ndarray] | None = None
+        self.rescaling = np.ones(len(assembly.grid))
+        if process := assembly.one("discounting"):
+            from iamkit._engine.draws import Noise
+
+            with blame(process, "noise_size"):
+                self._noise = Noise(assembly.grid, process.noise_size(), count, request.seed)
+            self._process = type(process).__name__
+            structure, self._numbers = assembly.pack()
+            self._rates = rates_function(structure)
+            self._bytes_of_bonds = records_bonds(assembly) * 8 * len(assembly.grid) * assembly.setting().bond_horizon
+            self._simulate_rates()
+
+    def _draw(self, assembly: Assembly, uncertain: Mapping[str, Any], count: int) -> None:
+        from iamkit._engine.draws import parameter_shares
+
+        shares = parameter_shares(len(uncertain), count, self.request.seed, self.request.sampling)
+        for path, location, attribute, value in assembly.fields():
+            if path in uncertain:
+                draws = quantiles(uncertain[path], shares[:, sorted(uncertain).index(path)], np.shape(value))
+                self.drawn[location] = draws
+                valid = in_range(draws, attribute.metadata.get("limits", {})).reshape(count, -1).all(axis=1)
+                for number in np.flatnonzero(~valid):
+                    self.invalid[int(number)] = f"{path} = {np.round(draws[number], 6)} is outside its valid range"
+
+    def _simulate_rates(self) -> None:
+        store = self._bytes_of_bonds * len(self.paths) <= _BOND_BUDGET
+
+        def simulate(number: int) -> tuple[Rates | None, np.ndarray]:
+            rates = self.chunk(number).rates
+            assert rates is not None
+            return rates if store else None, np.asarray(rates.surprise)[:, : len(self.members(number))].sum(axis=1)
+
+        self._stored = []
+        stored, sums = zip(*self.map(simulate), strict=True)
+        self._stored, total = list(stored), np.sum(sums, axis=0)
+        if not (np.isfinite(total).all() and (total > 0).all()):
+            raise IamkitError(
+                f"The discount factors of {self._process} overflow or vanish over this horizon. "
+                "Lower its volatility or shorten the grid."
+            )
+        self.rescaling = len(self.paths) / total
+
+    def __len__(self) -> int:
+        return -(-len(self.paths) // self.size)
+
+    def members(self, number: int) -> np.ndarray:
+        """Return the paths of a chunk."""
+        return self.paths[number * self.size : (number + 1) * self.size]
+
+    def inputs(self, paths: np.ndarray) -> tuple[dict[Location, np.ndarray], np.ndarray | None]:
+        """Return the draws and the noise of a chunk. A short one is filled up with repeats."""
+        paths = np.resize(paths, self.size)
+        drawn = {location: np.moveaxis(draws[paths], 0, -1) for location, draws in self.drawn.items()}
+        return drawn, self._noise(paths) if self._noise else None
+
+    def chunk(self, number: int) -> Chunk:
+        stored = self._stored[number] if self._stored else None
+        if stored is None:
+            return self.chunk_of(self.members(number))
+        paths = np.resize(self.members(number), self.size)
+        return Chunk({location: np.moveaxis(draws[paths], 0, -1) for location, draws in self.drawn.items()}, stored)
+
+    def chunk_of(self, paths: np.ndarray) -> Chunk:
+        drawn, noise = self.inputs(paths)
+        return Chunk(drawn, None if noise is None else jax.block_until_ready(self._rates(self._numbers, drawn, noise)))
+
+    def select(self, paths: np.ndarray) -> Sample:
+        """Return the sample of some paths, with discount factors rescaled among themselves."""
+        subset = copy.copy(self)
+        subset.paths = paths
+        if self._noise:
+            subset._simulate_rates()
+        return subset
+
+    def map(self, function: Callable[[int], T]) -> Iterator[T]:
+        """Apply a function to the number of each chunk on all cores, and yield the answers in order."""
+        yield function(0)  # alone, so that compilation happens once
+        if len(self) == 1:
+            return
+        with ThreadPoolExecutor(workers()) as pool:
+            waiting: deque[Future[T]] = deque()
+            for number in range(1, len(self)):
+                waiting.append(pool.submit(function, number))
+                if len(waiting) > 2 * workers():
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()

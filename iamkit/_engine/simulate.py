@@ -1,0 +1,160 @@
+"""Runs all chunks and gathers what they return."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from iamkit._component import label
+from iamkit._engine.compiled import values_function
+from iamkit._engine.dataset import Tally, build_dataset
+from iamkit._engine.draws import REPLICATES
+from iamkit._engine.plan import Plan
+from iamkit._engine.sample import Sample
+from iamkit._errors import IamkitError, warn
+from iamkit._model import Values
+from iamkit._progress import Progress
+from iamkit._result import Result
+
+if TYPE_CHECKING:
+    from iamkit._scenario import Scenario
+
+LIMIT_TOLERANCE = 1e-6
+
+
+def simulate(scenario: Scenario, paths: Any, seed: Any, keep: Iterable[str] | None, sampling: Any) -> Result:
+    plan = Plan(scenario, paths, seed, keep, sampling)
+    constraints = scenario._assembly.all("constraints")
+    plan.keep |= {constraint.variable for constraint in constraints}
+    result = run(scenario, plan, Sample(scenario._assembly, scenario._uncertain, plan.request))
+    for constraint in constraints:
+        values = result[constraint.variable]
+        values = values.drop_sel(path=list(result.failures)) if "path" in values.dims else values.expand_dims("path")
+        excess = np.max(constraint.excess(values.transpose("path", ...).values, scenario._assembly.setting()))
+        if excess > LIMIT_TOLERANCE:
+            warn(f"{label(constraint)} is missed by {excess:.3g}. `simulate` does not enforce limits; `optimize` does.")
+    return result
+
+
+def run(scenario: Scenario, plan: Plan, sample: Sample, prices: Values | None = None) -> Result:
+    """Run a scenario on a sample. `prices` holds the shadow price of each limited variable by path number."""
+    tally, failures = _gather(scenario, plan, sample, prices or {})
+    if failures and plan.request.paths is None:
+        raise IamkitError(f"The run failed: {failures[0]}. Check the parameters, or use a policy with lower costs.")
+    if len(failures) == len(sample.paths):
+        raise IamkitError(f"All paths failed, as in: {next(iter(failures.values()))}. Check the parameters and policy.")
+    if failures and scenario._assembly.one("discounting"):
+        # The discount factors of the paths that remain must again have the exact mean.
+        tally, more = _gather(
+            scenario, plan, sample := sample.select(np.setdiff1d(sample.paths, list(failures))), prices or {}
+        )
+        failures |= more
+    failures = dict(sorted((sample.invalid | failures).items()))
+    if failures:
+        path, reason = next(iter(failures.items()))
+        warn(
+            f"{len(failures):,} of {plan.request.paths:,} paths failed, first path {path}: {reason}. They are NaN in "
+            "the result, and welfare and means cover the others only. See `result.failures` and `result.replay`."
+        )
+    data = build_dataset(scenario, plan, sample, tally, failures)
+    return Result(float(tally.mean("welfare")), data, scenario, None, failures)
+
+
+def _gather(scenario: Scenario, plan: Plan, sample: Sample, prices: Values) -> tuple[Tally, dict[int, str]]:
+    structure, numbers = scenario._assembly.pack()
+    function, controls = values_function(structure), scenario._assembly.setting().controls
+    count = plan.request.paths or 1
+    tally = Tally({name: np.empty((*plan.shapes[name], count)) for name in plan.keep & plan.varying})
+
+    def work(number: int) -> tuple[Values, Values, np.ndarray, dict[int, str]]:
+        paths = sample.members(number)
+        shadow = {name: price[np.resize(paths, sample.size)] for name, price in prices.items()}
+        outputs = function(numbers, sample.chunk(number), sample.rescaling, shadow)
+        values = {name: np.asarray(outputs[name])[..., : len(paths)] for name in plan.shapes}
+        for name, control in controls.items():
+            _check_domain(scenario, name, values[name], control.domain, bool(sample.drawn))
+        members = (paths[:, None] % REPLICATES == np.arange(REPLICATES)).astype(float)
+        with np.errstate(invalid="ignore", over="ignore"):
+            sums = {name: values[name] @ members for name in plan.varying}
+        constants = {name: array for name, array in values.items() if name not in plan.varying}
+        failures = {}
+        if not all(np.isfinite(array).all() for array in (*sums.values(), *constants.values())):
+            failures = _diagnose(values, paths, plan)
+            good = ~np.isin(paths, list(failures))
+            members = members[good]
+            sums = {name: values[name][..., good] @ members for name in plan.varying}
+        where = slice(paths[0], paths[-1] + 1) if paths[-1] - paths[0] == len(paths) - 1 else paths
+        for name, array in tally.kept.items():
+            array[..., where] = values[name]
+        return sums, constants, members.sum(axis=0), failures
+
+    failures: dict[int, str] = {}
+    with Progress("Simulating", len(sample)) as progress:
+        for sums, constants, counts, failed in sample.map(work):
+            tally.add(sums, constants, counts)
+            failures |= failed
+            progress.advance()
+    for array in tally.kept.values():
+        array[..., np.setdiff1d(np.arange(count), np.setdiff1d(sample.paths, list(failures)))] = np.nan
+    return tally, failures
+
+
+def _check_domain(scenario: Scenario, name: str, values: np.ndarray, domain: Any, uncertain: bool) -> None:
+    least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    if least < domain[0] - 1e-12 or most > domain[1] + 1e-12:
+        policy = next(policy for policy in scenario._assembly.all("policy") if policy.control == name)
+        raise IamkitError(
+            f"{label(policy)} sets {name} to {least if least < domain[0] else most:g}, outside the model's domain "
+            f"[{domain[0]:g}, {domain[1]:g}]. " + ("Narrow its distribution or clip" if uncertain else "Clip") + " it."
+        )
+
+
+def _diagnose(values: Values, paths: np.ndarray, plan: Plan) -> dict[int, str]:
+    """Say for each failed path what went wrong first."""
+    values = {name: np.broadcast_to(array, (*array.shape[:-1], len(paths))) for name, array in values.items()}
+    finite = np.all([np.isfinite(array).reshape(-1, len(paths)).all(axis=0) for array in values.values()], axis=0)
+    order = [name for name in plan.variables if name in values]
+    years, failures = plan.coordinates["year"], {}
+    for column in np.flatnonzero(~finite):
+        path = {name: array[..., column] for name, array in values.items()}
+        signs = [("consumption is not positive (costs exceed output)", path["consumption"] <= 0)]
+        signs += [
+            (f"{name} is not finite", ~np.isfinite(path[name])) for name in order if plan.dims[name][:1] == ("year",)
+        ]
+        dated = [(np.argwhere(bad)[0, 0], rank, what) for rank, (what, bad) in enumerate(signs) if bad.any()]
+        if dated and not np.isfinite(path["welfare"]):
+            # Metrics look ahead, so a late failure shows early in them; the cause is in the loop.
+            start = min(
+                (first for first in dated if first[2].split()[0] in ("consumption", "utility")), default=min(dated)
+            )
+            dated = [first for first in dated if first[0] == start[0]]
+        if dated:
+            failures[int(paths[column])] = f"{min(dated)[2]} in {years[min(dated)[0]]:g}"
+        else:
+            name = next(name for name, array in path.items() if not np.isfinite(array).all())
+            failures[int(paths[column])] = f"{name.rpartition(':')[2]} is not finite"
+    return failures
+
+
+def replay(scenario: Scenario, paths: int, seed: int, sampling: str, path: int, failures: Iterable[int]) -> Any:
+    """Return every variable of one path, failed or not."""
+    import xarray as xr
+
+    plan = Plan(scenario, paths, seed, (), sampling)
+    sample = Sample(scenario._assembly, scenario._uncertain, plan.request)
+    if set(failures) - set(sample.invalid):
+        sample = sample.select(np.setdiff1d(sample.paths, list(failures)))
+    structure, numbers = scenario._assembly.pack()
+    outputs = values_function(structure)(numbers, sample.chunk_of(np.array([path])), sample.rescaling, {})
+    variables = {
+        name: (
+            dims,
+            np.array(outputs[name])[..., 0],
+            {"units": plan.variables[name].units, "long_name": plan.variables[name].long_name},
+        )
+        for name, dims in plan.dims.items()
+    }
+    drawn = {".".join(location): draws[path].tolist() for location, draws in sample.drawn.items()}
+    return xr.Dataset(variables, plan.coordinates, {"path": path, **drawn})

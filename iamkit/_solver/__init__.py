@@ -1,0 +1,1 @@
+"""Fits the free parameters of the policies."""

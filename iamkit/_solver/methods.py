@@ -1,0 +1,147 @@
+"""Methods that drive a search to a tolerance."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from iamkit._solver.search import Search
+
+FEW = 12  # parameters, up to which a Hessian by differences is cheap
+
+
+def lbfgs(search: Search, tolerance: float) -> None:
+    """Run L-BFGS-B in rounds, measuring the scaling anew between them."""
+    length, stalls = 30, 0
+    while search.budget.left > 0 and search.residual(tolerance) > tolerance and stalls < 3:
+        search.recentre()
+        if not _round(search, tolerance, min(length, search.budget.left)):
+            _cross_kinks(search, tolerance)
+        if search.residual(tolerance) <= tolerance:
+            return
+        stalls = stalls + 1 if -search.best.loss < tolerance**2 / 10 else 0
+        search.rescale()
+        length = min(2 * length, 500)
+
+
+def _round(search: Search, tolerance: float, iterations: int) -> bool:
+    """Return whether the line searches kept making progress."""
+    origin, box = search.best, search.box
+    # L-BFGS-B's first step has unit length; in these units that is a Newton step.
+    unit = float(np.linalg.norm(search.projected(origin.gradient)))
+    scale = search.scale * unit
+    lower, upper = (box.lower - origin.x) / scale, (box.upper - origin.x) / scale
+
+    def loss(z: np.ndarray) -> tuple[float, np.ndarray]:
+        x = np.where(z <= lower, box.lower, np.where(z >= upper, box.upper, box.clip(origin.x + z * scale)))
+        point = search.evaluate(x)
+        if point is None:
+            # SciPy cannot handle NaN, so show it a parabola that rises there and it steps back.
+            best = search.best
+            rise = abs(best.gradient @ (x - best.x))
+            return (best.loss + rise) / unit**2, -3 * best.gradient * scale / unit**2
+        return point.loss / unit**2, point.gradient * scale / unit**2
+
+    def after_iteration(_: np.ndarray) -> None:
+        search.budget.spend()
+        if len(scale) <= FEW and search.residual(tolerance) <= tolerance:
+            raise StopIteration
+
+    options = {
+        "maxiter": iterations,
+        "maxfun": 3 * iterations + 20,
+        "ftol": 0.0,
+        "gtol": tolerance / unit,
+        "maxcor": 20,
+    }
+    outcome = minimize(
+        loss,
+        np.zeros_like(scale),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(lower, upper),
+        options=options,
+        callback=after_iteration,
+    )
+    return outcome.nit >= iterations
+
+
+def _cross_kinks(search: Search, tolerance: float) -> None:
+    """Take bundle steps, which land on a kink where a line search only circles it."""
+    reach = 1.0
+    for _ in range(30):
+        if search.budget.left <= 0 or search.residual(tolerance) <= tolerance:
+            return
+        search.budget.spend()
+        if search.evaluate(search.box.clip(search.best.x + search.bundle(reach)[0] * search.scale)) is None:
+            reach /= 10
+
+
+def hessian(search: Search) -> np.ndarray | None:
+    """Return the scaled Hessian at the best point, by differences wide enough to span small kinks."""
+    x, columns = search.best.x, []
+    for step in np.diag(np.minimum(2e-4 * search.scale, 0.05 * search.box.size(x))):
+        above, below = search.box.clip(x + step), search.box.clip(x - step)
+        width = ((above - below) / search.scale).sum()
+        columns.append((search.loss(above)[1] - search.loss(below)[1]) * search.scale / (width or 1))
+    matrix = (np.array(columns) + np.array(columns).T) / 2
+    if not np.isfinite(matrix).all():
+        return None
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(abs(values), 1e-4)) @ vectors.T
+
+
+def polish(search: Search, matrix: np.ndarray, tolerance: float) -> None:
+    """Take Newton steps with a Hessian from a smaller sample, corrected by BFGS updates."""
+    for _ in range(8):
+        if search.budget.left <= 0 or search.slope() <= tolerance:
+            return
+        before = search.best
+        free = search.projected(before.gradient) != 0
+        step = np.zeros_like(before.x)
+        step[free] = -np.linalg.solve(matrix[np.ix_(free, free)], (before.gradient * search.scale)[free])
+        search.budget.spend()
+        after = search.evaluate(search.box.clip(before.x + step * search.scale))
+        if after is None:
+            return
+        moved, change = (after.x - before.x) / search.scale, (after.gradient - before.gradient) * search.scale
+        if moved @ change <= 0:
+            return
+        image = matrix @ moved
+        matrix = matrix + np.outer(change, change) / (moved @ change) - np.outer(image, image) / (moved @ image)
+
+
+@functools.cache
+def _adam() -> tuple[Any, Any]:
+    import jax
+    import optax
+
+    # Gradients span ten orders of magnitude, so the usual epsilon would freeze late years.
+    transformation = optax.scale_by_adam(b2=0.99, eps=1e-30)
+    return transformation.init, jax.jit(transformation.update)
+
+
+def adam(search: Search, tolerance: float) -> None:
+    """Run projected Adam, and halve its learning rate whenever it stops gaining."""
+    init, update = _adam()
+    point, state, waited = search.best, init(search.best.x), 0
+    size = search.box.size(point.x)
+    rate = min(0.03, float(np.max(abs(search.projected(point.gradient)) * search.scale / np.where(size > 0, size, 1))))
+    while search.budget.left > 0 and rate > 1e-12 and search.slope() > tolerance:
+        search.budget.spend()
+        direction, state = update(point.gradient, state)
+        reached = search.evaluate(search.box.clip(point.x - rate * search.box.size(point.x) * np.asarray(direction)))
+        waited = 0 if reached is search.best and reached is not point else waited + 1
+        if reached is None or waited > 25:
+            search.recentre()
+            search.rescale()
+            if search.residual(tolerance) <= tolerance:
+                return
+            reached, rate, waited = search.best, rate / 2, 0
+        point = reached
+
+
+METHODS = {"lbfgs": lbfgs, "adam": adam}

@@ -1,0 +1,171 @@
+"""A scenario as a function of one vector, for the solvers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from iamkit._assembly import Assembly, Structure
+from iamkit._component import label, lookup
+from iamkit._engine.compiled import Free, cached, solver_functions
+from iamkit._engine.sample import Sample
+from iamkit._errors import IamkitError, blame
+from iamkit._model import Values
+
+# Takes the objective and the excesses; returns the loss and its derivatives with respect to both.
+Merit = Callable[[float, np.ndarray], tuple[float, float, np.ndarray]]
+
+
+@attrs.frozen(eq=False)
+class Box:
+    """The free parameters as one vector, with bounds."""
+
+    free: Free
+    start: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @classmethod
+    def of(cls, assembly: Assembly) -> Box:
+        setting, found = assembly.setting(), {}
+        for place, policy in zip(assembly.places("policy"), assembly.all("policy"), strict=True):
+            with blame(policy, "free_parameters"):
+                for name, free in policy.free_parameters(setting).items():
+                    lookup(policy, tuple(name.split(".")))
+                    arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in (free.start, free.lower, free.upper)))
+                    if not (np.isfinite(arrays[0]).all() and (arrays[1] <= arrays[2]).all()):
+                        raise IamkitError(f"{label(policy)}: {name} needs a finite start and lower <= upper.")
+                    found[(*place, *name.split("."))] = arrays
+        start, lower, upper = (np.concatenate([[], *(a[k].ravel() for a in found.values())]) for k in range(3))
+        if not (lower < upper).any():
+            raise IamkitError("No policy has a parameter to fit. Use `simulate`, or attach a policy such as FreeForm.")
+        return cls(
+            Free(tuple(found), tuple(a[0].shape for a in found.values())), np.clip(start, lower, upper), lower, upper
+        )
+
+    def clip(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def size(self, x: np.ndarray) -> np.ndarray:
+        """Return what a large change in each parameter would be."""
+        return np.minimum(
+            self.upper - self.lower,
+            np.where(np.isfinite(self.upper - self.lower), np.maximum(abs(x), 1), np.maximum(abs(x), 0.01)),
+        )
+
+
+@cached
+def _judges(structure: Structure) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Return the objective and the excesses as functions of all paths, and their pull-back."""
+
+    def judge(outputs: Values, numbers: Any) -> tuple[Any, list[Any]]:
+        assembly = structure.unpack(numbers)
+        objective, excesses = assembly.one("objective"), []
+        with blame(objective, "aggregate"):
+            value = jnp.reshape(objective.aggregate(outputs["welfare"]) if objective else outputs["welfare"].mean(), ())
+        for constraint in assembly.all("constraints"):
+            values = outputs[constraint.variable]
+            with blame(constraint, "excess"):
+                excesses.append(constraint.excess(values, assembly.setting()).reshape(-1, *values.shape[1:]))
+        return value, excesses
+
+    def pull_back(outputs: Values, numbers: Any, weight: Any, weights: Any) -> Values:
+        def flat(outputs: Values) -> tuple[Any, Any]:
+            value, excesses = judge(outputs, numbers)
+            return value, jnp.concatenate([jnp.empty(0), *(excess.ravel() for excess in excesses)])
+
+        return jax.vjp(flat, outputs)[1]((weight, weights))[0]
+
+    return jax.jit(judge), jax.jit(pull_back)
+
+
+class Problem:
+    """Evaluates a scenario on a sample.
+
+    The objective is measured in units of the welfare value of all output, so that tolerances mean
+    the same in every model.
+    """
+
+    def __init__(self, assembly: Assembly, box: Box, sample: Sample) -> None:
+        self.box, self.sample, self.unit = box, sample, 1.0
+        self.limited = bool(assembly.all("constraints"))
+        self.plain = not self.limited and not assembly.one("objective")
+        structure, numbers = assembly.pack()
+        self._numbers, self._rescaling = jax.device_put((numbers, sample.rescaling))
+        self._forward, self._backward = solver_functions(structure, box.free)
+        self._judge, self._pull_back = _judges(structure)
+        self._mean = {"welfare": np.full(len(sample.paths), 1 / len(sample.paths))}
+
+    def outputs(self, x: np.ndarray, windfall: float = 0.0) -> Values:
+        """Return welfare and the constrained variables by path."""
+        if self.plain and len(self.sample) <= 4:  # a spare gradient is cheaper than another compilation
+            return {"welfare": self._gradient(x, self._mean, windfall)[0]}
+
+        def work(number: int) -> Values:
+            outputs = self._forward(x, self._numbers, self.sample.chunk(number), self._rescaling, windfall)
+            return {name: np.asarray(array)[: len(self.sample.members(number))] for name, array in outputs.items()}
+
+        chunks = list(self.sample.map(work))
+        return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+
+    def _gradient(self, x: np.ndarray, weights: Values, windfall: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        size = self.sample.size
+
+        def work(number: int) -> tuple[np.ndarray, np.ndarray]:
+            count = len(self.sample.members(number))
+            own = {name: array[number * size : number * size + count] for name, array in weights.items()}
+            if count < size:
+                own = {name: np.concatenate([a, np.zeros((size - count, *a.shape[1:]))]) for name, a in own.items()}
+            welfare, gradient = self._backward(
+                own, x, self._numbers, self.sample.chunk(number), self._rescaling, windfall
+            )
+            return np.asarray(welfare)[:count], np.asarray(gradient)
+
+        welfare, gradients = zip(*self.sample.map(work), strict=True)
+        return np.concatenate(welfare), sum(gradients[1:], gradients[0])
+
+    def calibrate(self, x: np.ndarray) -> None:
+        share = 1e-4
+        self.unit = float((self.outputs(x, share)["welfare"] - self.outputs(x)["welfare"]).mean() / share)
+        if not self.unit > 0:
+            raise IamkitError(
+                "Welfare does not rise with consumption. In the model's `consume`, add `step.consumption_pulse` "
+                "to consumption before taking its utility."
+            )
+
+    def judge(self, outputs: Values) -> tuple[float, list[np.ndarray]]:
+        """Return the objective in welfare, and each constraint's excess."""
+        if self.plain:
+            return float(outputs["welfare"].mean()), []
+        value, excesses = self._judge(outputs, self._numbers)
+        return float(value), [np.asarray(excess) for excess in excesses]
+
+    def excess(self, x: np.ndarray) -> np.ndarray:
+        return flatten(self.judge(self.outputs(x))[1])
+
+    def weights(self, outputs: Values, on_objective: float, on_excess: np.ndarray) -> Values:
+        """Return what a weighted sum of objective and excesses puts on each output of each path."""
+        weights = self._pull_back(outputs, self._numbers, on_objective, on_excess)
+        return {name: np.asarray(array) for name, array in weights.items()}
+
+    def loss(self, x: np.ndarray, merit: Merit | None = None) -> tuple[float, np.ndarray]:
+        """Return what is minimised, and its gradient. Either is NaN if a path fails."""
+        if self.plain:
+            welfare, gradient = self._gradient(x, self._mean)
+            return -float(welfare.mean()) / self.unit, gradient / -self.unit
+        outputs = self.outputs(x)
+        if not all(np.isfinite(array).all() for array in outputs.values()):
+            return np.nan, np.full_like(x, np.nan)
+        value, excesses = self.judge(outputs)
+        value, excess = value / self.unit, flatten(excesses)
+        loss, on_objective, on_excess = merit(value, excess) if merit else (-value, -1.0, np.zeros_like(excess))
+        return loss, self._gradient(x, self.weights(outputs, on_objective / self.unit, on_excess))[1]
+
+
+def flatten(arrays: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])

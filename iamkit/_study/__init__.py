@@ -1,0 +1,1 @@
+"""Study files, the runner of their cases, and reports."""
