@@ -1,0 +1,177 @@
+"""One step of RICE-2010."""
+
+import functools
+from typing import Any, ClassVar
+
+import attrs
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from iamkit import Control, IamkitError, Model, Prescribed, Scenario, Step, TimeGrid, Variable, field, power
+from iamkit_rice._arrays import DECADE
+from iamkit_rice._calibration import OBJECTIVE, REGIONS, SAVINGS, STEPS
+from iamkit_rice._climate import Climate
+from iamkit_rice._damage import Damage
+from iamkit_rice._economy import Economy
+from iamkit_rice._emissions import Emissions
+from iamkit_rice._preferences import Preferences, negishi_weights
+from iamkit_rice._scarcity import ScarcityRent
+from iamkit_rice._sea_level import SeaLevel
+from iamkit_rice._slips import WorkbookSlips
+
+
+@functools.cache
+def _published_weights() -> np.ndarray:
+    model = Rice2010(welfare_weights=np.ones(SAVINGS.shape))
+    baseline = model.baseline().simulate()
+    return negishi_weights(
+        baseline["consumption_per_capita"].values, baseline["capital"].values, model.preferences.elasticity
+    )
+
+
+@attrs.frozen(kw_only=True)
+class Rice2010(Model):
+    """RICE-2010 (William Nordhaus, Yale University): twelve regions, 60 steps of ten years from 2005.
+
+    Emissions and prices are in carbon, not CO2. The workbook defines no bounds for a cooperative
+    optimum, so they are ours: abatement keeps its baseline value in 2005 and savings keep theirs in the last 50 years.
+    """
+
+    currency: ClassVar[str] = "2005 international USD"
+    emissions_unit: ClassVar[str] = "GtC"
+    regions: ClassVar[tuple[str, ...]] = REGIONS
+
+    economy: Economy = field(Economy(), kind=Economy, doc="Population, productivity and capital.")
+    preferences: Preferences = field(Preferences(), kind=Preferences, doc="Utility and discounting.")
+    emissions: Emissions = field(Emissions(), kind=Emissions, doc="Emissions and abatement cost.")
+    climate: Climate = field(Climate(), kind=Climate, doc="Carbon cycle and warming.")
+    sea_level: SeaLevel = field(SeaLevel(), kind=SeaLevel, doc="Sea-level rise.")
+    damage: Damage = field(Damage(), kind=Damage, doc="Damage from warming and sea level.")
+    slips: WorkbookSlips = field(WorkbookSlips(), kind=WorkbookSlips, doc="The workbook's known slips.")
+    welfare_weights: Any = field(
+        attrs.Factory(_published_weights),
+        unit="1",
+        gt=0,
+        array=True,
+        doc="Negishi weights w by decade and region. They come from the published baseline and stay fixed.",
+    )
+
+    def baseline(self) -> Scenario:
+        """Return the published baseline: the workbook's savings, and abatement from a scarcity rent alone."""
+        return Scenario(self).attach(ScarcityRent(), Prescribed("savings_rate", SAVINGS))
+
+    def published_objective(self, welfare: float) -> float:
+        """Convert `Result.welfare` to the scale on which the workbook reports it."""
+        return welfare + float(OBJECTIVE[1].sum())
+
+    def default_grid(self) -> TimeGrid:
+        return TimeGrid.regular(2005, 2005 + 10 * STEPS, step=10)
+
+    def check(self, grid: TimeGrid) -> None:
+        super().check(grid)
+        for owner in (self, self.economy, self.preferences, self.emissions, self.damage):
+            for attribute in attrs.fields(type(owner)):
+                expected = (
+                    SAVINGS.shape if attribute.name == "welfare_weights" else getattr(attribute.default, "shape", None)
+                )
+                if expected and np.shape(getattr(owner, attribute.name)) != expected:
+                    raise IamkitError(
+                        f"{type(owner).__name__}.{attribute.name} goes by region. Give it the shape {expected}."
+                    )
+
+    def discount_factors(self, times: Any) -> jax.Array:
+        return self.preferences.discount_factors(times)
+
+    def controls(self, grid: TimeGrid) -> dict[str, Control]:
+        first, late = DECADE == 0, DECADE >= STEPS - 5
+        observed = self.emissions.rate(ScarcityRent().floor, self.emissions.backstop_price)
+        lower, upper = jnp.where(first, observed, 0), jnp.where(first, observed, 1)
+        return {
+            "abatement_rate": Control(domain=(0.0, 1.0), lower=lower, upper=upper, start=observed + DECADE / 10),
+            "savings_rate": Control(
+                domain=(0.0, 1.0), lower=np.where(late, SAVINGS, 0), upper=np.where(late, SAVINGS, 1), start=SAVINGS
+            ),
+        }
+
+    def variables(self) -> dict[str, Variable]:
+        money = f"trillion {self.currency}"
+        return {
+            "temperature": Variable("degC", "Surface warming"),
+            "ocean_temperature": Variable("degC", "Deep-ocean warming"),
+            "atmospheric_carbon": Variable("GtC", "Carbon in the atmosphere"),
+            "upper_ocean_carbon": Variable("GtC", "Carbon in the upper ocean and biosphere"),
+            "deep_ocean_carbon": Variable("GtC", "Carbon in the deep ocean"),
+            "forcing": Variable("W/m2", "Radiative forcing"),
+            "sea_level": Variable("m", "Sea-level rise"),
+            "industrial_emissions": Variable("GtC/yr", "Industrial emissions", additive=True),
+            "carbon_price": Variable(f"{self.currency}/tC", "Carbon price"),
+            "net_output": Variable(f"{money}/yr", "Output net of costs", additive=True),
+            "capital": Variable(money, "Capital", additive=True),
+            "consumption_per_capita": Variable(f"thousand {self.currency}/yr", "Consumption per head"),
+            "population": Variable("million", "Population", additive=True),
+            "productivity": Variable("1", "Total factor productivity"),
+            "carbon_intensity": Variable(f"GtC/({money})", "Carbon intensity of output"),
+        }
+
+    def drivers(self, grid: TimeGrid) -> dict[str, Any]:
+        return self.economy.drivers(self.slips) | self.emissions.drivers(self.slips) | {"weight": self.welfare_weights}
+
+    def initial_state(self) -> dict[str, Any]:
+        ones = np.ones(len(REGIONS))
+        return self.climate.initial_state() | {
+            "capital": self.economy.initial_capital,
+            "fossil_carbon": 0.0,
+            "sea_level_parts": self.sea_level.initial_state(),
+            "first_output": ones,
+            "last_output": ones,
+            "last_consumption": ones,
+        }
+
+    def produce(self, state: dict[str, Any], controls: dict[str, Any], step: Step) -> dict[str, Any]:
+        drivers, first = step.drivers, step.index == 0
+        output = self.economy.gross_output(state["capital"], drivers)
+        flows = self.emissions.flows(output, controls["abatement_rate"], drivers)
+        emissions = flows["industrial_emissions"] + drivers["land_emissions"] + step.emissions_pulse
+        climate, next_state = self.climate.update(state, emissions.sum(), step.index)
+        seas = self.sea_level.update(state["sea_level_parts"], climate["temperature"], step.index, self.slips)
+        growth = state["last_output"] / state["first_output"]
+        share = self.damage.share(climate["temperature"], sum(state["sea_level_parts"].values()), growth, first)
+        next_state |= {
+            "fossil_carbon": state["fossil_carbon"] + step.length * flows["industrial_emissions"].sum(),
+            "sea_level_parts": seas,
+            "first_output": jnp.where(first, output, state["first_output"]),
+            "last_output": output,
+        }
+        return {
+            **flows,
+            **climate,
+            **{name: drivers[name] for name in ("population", "productivity", "carbon_intensity")},
+            "gross_output": output,
+            "emissions": emissions,
+            "damage_cost": share * output,
+            "sea_level": sum(seas.values()),
+            "capital": state["capital"],
+            "next_state": next_state,
+        }
+
+    def consume(
+        self, state: dict[str, Any], controls: dict[str, Any], flows: dict[str, Any], costs: dict[str, Any], step: Step
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        last = step.index == STEPS - 1
+        net_output = flows["gross_output"] - sum(costs.values())
+        investment = controls["savings_rate"] * net_output
+        # The workbook repeats the consumption of 2585 in 2595.
+        consumption = jnp.where(last, state["last_consumption"], net_output - investment)
+        per_capita = 1000 * (consumption + step.consumption_pulse) / flows["population"]
+        outcome = {
+            "net_output": net_output,
+            "consumption": consumption + step.consumption_pulse,
+            "consumption_per_capita": per_capita,
+            "utility": self.preferences.utility(per_capita, step.drivers["weight"] * flows["population"], last),
+        }
+        capital = power(1 - self.economy.depreciation, step.length) * state["capital"] + step.length * investment
+        return outcome, flows["next_state"] | {"capital": capital, "last_consumption": consumption}
+
+    def abatement_at_price(self, price: Any, step: Step) -> jax.Array:
+        return self.emissions.rate(price, step.drivers["backstop_price"])
