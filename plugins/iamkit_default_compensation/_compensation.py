@@ -1,0 +1,60 @@
+"""The default-compensation plug-in."""
+
+from typing import Any, ClassVar
+
+import attrs
+import jax
+
+from iamkit import CostTransformation, IamkitError, Setting, Step, field
+
+
+@attrs.frozen
+class DefaultCompensation(CostTransformation):
+    """Multiplies a large cost C by DC(x) ≥ 1, and books the surcharge C (DC(x) − 1) as `compensation_cost`.
+
+    x is C per unit of GDP, or C relative to the numéraire (in trillions of the first year). The shapes are:
+
+    - `"excess"`: only the part above the threshold is multiplied, DC = 1 + (factor − 1) max(x − threshold, 0)/x.
+    - `"step"`: all of it is, DC = factor above the threshold.
+    - a function from x to DC, in `jax.numpy`. It takes the place of threshold, factor and smoothing.
+
+    The corner and the step are smoothed, so that welfare has a gradient. `basis="total"` sums all
+    streams as they reach this plug-in, so attach funding first to count repayments.
+    """
+
+    added_streams: ClassVar[tuple[str, ...]] = ("compensation_cost",)
+
+    threshold: float = field(0.03, unit="that of x", ge=0, doc="Where the surcharge starts; 0.03 is 3 % of GDP.")
+    factor: float = field(10.0, unit="1", ge=1, doc="The multiplier; 1 changes nothing, 1.1 adds 10 %.")
+    basis: str = field("damage", choices=("damage", "total"), doc="The cost C: damage, or the sum of all streams.")
+    shape: Any = field("excess", doc='"excess", "step" or a function.')
+    normalization: str = field("gdp", choices=("gdp", "numeraire"), doc="What C is divided by.")
+    smoothing: float = field(1e-4, unit="that of x", gt=0, doc="The width of the corner or step.")
+
+    def __attrs_post_init__(self) -> None:
+        if callable(self.shape):
+            for name in ("threshold", "factor", "smoothing"):
+                if getattr(self, name) != attrs.fields_dict(DefaultCompensation)[name].default:
+                    raise IamkitError(f"DefaultCompensation has no use for `{name}` with your own shape. Leave it out.")
+        elif self.shape not in ("excess", "step"):
+            raise IamkitError.unknown("option", self.shape, ["excess", "step"], "DefaultCompensation.shape")
+        if self.normalization == "gdp" and self.threshold >= 1:
+            raise IamkitError(f"DefaultCompensation.threshold is {self.threshold:g} times GDP. Write 3 % as 0.03.")
+
+    def check(self, setting: Setting) -> None:
+        if self.basis == "damage" and "damage_cost" not in setting.cost_streams:
+            raise IamkitError(
+                f'it needs damage_cost, but the streams are {", ".join(setting.cost_streams)}. Use basis="total".'
+            )
+
+    def update(self, costs: dict[str, Any], state: Any, step: Step) -> tuple[dict[str, Any], Any]:
+        cost = costs["damage_cost"] if self.basis == "damage" else sum(costs.values())
+        unit = step.gross_output if self.normalization == "gdp" else 1 / step.discount_factor
+        above = (cost / unit - self.threshold) / self.smoothing
+        if callable(self.shape):
+            surcharge = cost * (self.shape(cost / unit) - 1)
+        elif self.shape == "step":
+            surcharge = (self.factor - 1) * cost * jax.nn.sigmoid(above)
+        else:
+            surcharge = (self.factor - 1) * self.smoothing * unit * jax.nn.softplus(above)
+        return costs | {"compensation_cost": costs["compensation_cost"] + surcharge}, state
