@@ -1,3 +1,11 @@
+from . import plot as plot
+from . import testing as testing
+from ._analysis.compare import compare as compare
+from ._analysis.compare import tabulate as tabulate
+from ._analysis.derivatives import derivatives as derivatives
+from ._analysis.sobol import sobol_indices as sobol_indices
+from ._analysis.summary import summarize as summarize
+from ._analysis.sweep import sweep as sweep
 from ._builtins.curves import ConstantRate as ConstantRate
 from ._builtins.curves import ZeroCurve as ZeroCurve
 from ._builtins.policies import Constant as Constant
@@ -18,6 +26,9 @@ from ._errors import InfeasibleError as InfeasibleError
 from ._field import field as field
 from ._grid import TimeGrid as TimeGrid
 from ._hooks import hookimpl as hookimpl
+from ._io.iamc import export_iamc as export_iamc
+from ._io.netcdf import load as load
+from ._io.tables import read_table as read_table
 from ._math import power as power
 from ._model import Control as Control
 from ._model import Model as Model
@@ -31,11 +42,17 @@ from ._plugin import Metric as Metric
 from ._plugin import Objective as Objective
 from ._plugin import Plugin as Plugin
 from ._plugin import Policy as Policy
+from ._registry import installed as installed
 from ._result import Result as Result
 from ._result import SolverReport as SolverReport
 from ._scenario import Scenario as Scenario
 from ._setting import Setting as Setting
 from ._setting import Step as Step
+from ._study.cases import Case as Case
+from ._study.cases import CaseResults as CaseResults
+from ._study.cases import run_cases as run_cases
+from ._study.report import Report as Report
+from ._study.run import run_study as run_study
 from ._table import Table as Table
 
 __version__: str

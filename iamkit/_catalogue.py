@@ -35,7 +35,9 @@ def catalogue(assembly: Assembly, setting: Setting) -> dict[str, Variable]:
     for policy in assembly.all("policy"):
         if policy.control not in own | _USUAL_CONTROLS:
             raise IamkitError(f"{label(model)} gives no unit for {policy.control}. Declare it in `variables`.")
-        variables[policy.control] = own.pop(policy.control, None) or _USUAL_CONTROLS[policy.control]
+        variables[policy.control] = (
+            own.pop(policy.control) if policy.control in own else _USUAL_CONTROLS[policy.control]
+        )
     variables |= {stream: money(f"{stream} as paid") for stream in setting.cost_streams}
     variables |= {f"raw_{stream}": money(f"{stream} before transformation") for stream in model.cost_streams}
     variables |= {

@@ -49,7 +49,8 @@ def is_number(value: object) -> bool:
 
 
 def fields(component: object) -> tuple[attrs.Attribute[Any], ...]:
-    return attrs.fields(type(component)) if attrs.has(type(component)) else ()
+    kind = type(component)
+    return attrs.fields(kind) if attrs.has(kind) else ()
 
 
 def is_static(attribute: attrs.Attribute[Any], value: object) -> bool:
@@ -148,7 +149,8 @@ def label(component: object, default: object = None) -> str:
     """Return a repr that shows only what differs from the defaults."""
     shown = []
     for attribute in fields(component):
-        value, usual = getattr(component, attribute.name), getattr(default, attribute.name, attribute.default)
+        value = getattr(component, attribute.name)
+        usual: Any = getattr(default, attribute.name, attribute.default)
         if hasattr(usual, "factory") and not getattr(usual, "takes_self", True):
             usual = usual.factory()
         if isinstance(value, Component):

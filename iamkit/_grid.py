@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from iamkit._errors import IamkitError
+from iamkit._resources import MAX_STEPS
 
-MAX_STEPS = 100_000
 SAME_DATE = 1e-9  # years
 
 

@@ -4,6 +4,8 @@ Each is called once, when a scenario is built. The answer is the plug-in itself 
 an object whose methods are pure functions of its fields. The base classes answer for you.
 """
 
+# mypy: disable-error-code="empty-body"
+
 from __future__ import annotations
 
 from typing import TYPE_CHECKING

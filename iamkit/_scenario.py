@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from iamkit._assembly import Assembly
 from iamkit._builtins.policies import FreeForm
 from iamkit._catalogue import catalogue
 from iamkit._component import Location, check_component, label, lookup, replace
 from iamkit._engine.distributions import check_distribution, is_distribution
+from iamkit._engine.plan import Plan
+from iamkit._engine.simulate import simulate
 from iamkit._errors import IamkitError, blame
 from iamkit._grid import TimeGrid
 from iamkit._model import Model
 from iamkit._plugin import Plugin
+from iamkit._result import Result
 from iamkit._wiring import HOOKS, check_plugin_class, name_plugins, wire
-
-if TYPE_CHECKING:
-    from iamkit._result import Result
 
 P = TypeVar("P", bound=Plugin)
 Sampling = Literal["sobol", "latin_hypercube"]
@@ -164,6 +164,7 @@ class Scenario:
         paths: int | None = None,
         seed: int = 0,
         keep: Iterable[str] | None = None,
+        bands: Iterable[str] = (),
         sampling: Sampling = "sobol",
     ) -> Result:
         """Run the policies as they stand.
@@ -174,11 +175,10 @@ class Scenario:
             seed: The seed of all random draws.
             keep: The variables to keep for every path; by default, all. Of the others the result
                 holds the mean and `<name>_standard_error`, so `keep=[]` needs little memory.
+            bands: Variables for which to add `<name>_band`, the 10th and 90th percentile over paths.
             sampling: How uncertain parameters are drawn: `"sobol"` or `"latin_hypercube"`.
         """
-        from iamkit._engine.simulate import simulate
-
-        return simulate(self, paths, seed, keep, sampling)
+        return simulate(self, Plan(self, paths, seed, sampling, keep, bands))
 
     def optimize(
         self,
@@ -186,6 +186,7 @@ class Scenario:
         paths: int | None = None,
         seed: int = 0,
         keep: Iterable[str] | None = None,
+        bands: Iterable[str] = (),
         sampling: Sampling = "sobol",
         method: Literal["lbfgs", "adam"] = "lbfgs",
         max_iterations: int = 50_000,
@@ -196,6 +197,7 @@ class Scenario:
             paths: As in `simulate`.
             seed: As in `simulate`.
             keep: As in `simulate`.
+            bands: As in `simulate`.
             sampling: As in `simulate`.
             method: `"lbfgs"`, a bounded quasi-Newton method, or `"adam"`.
             max_iterations: When to give up.
@@ -206,7 +208,7 @@ class Scenario:
         """
         from iamkit._solver.optimize import optimize
 
-        return optimize(self, paths, seed, keep, sampling, method, max_iterations)
+        return optimize(self, lambda start: Plan(start, paths, seed, sampling, keep, bands), method, max_iterations)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self._key() == other._key()

@@ -22,6 +22,14 @@ def _floats(values: Any) -> np.ndarray:
     return array
 
 
+def _years(years: Any) -> tuple[float, ...]:
+    return tuple(_floats(years).ravel().tolist())
+
+
+def _names(names: Any) -> tuple[str, ...]:
+    return tuple(str(name) for name in names)
+
+
 @attrs.frozen
 class Table(Component):
     """Values by calendar year, linear in between. `read_table` makes one from a file.
@@ -39,11 +47,9 @@ class Table(Component):
     [0.2, 0.3]
     """
 
-    years: tuple[float, ...] = attrs.field(
-        converter=lambda years: tuple(_floats(years).ravel().tolist()), metadata={"static": True}
-    )
+    years: tuple[float, ...] = attrs.field(converter=_years, metadata={"static": True})
     values: np.ndarray = attrs.field(converter=_floats, eq=lambda values: np.asarray(values).tobytes())
-    regions: tuple[str, ...] = attrs.field(default=(), converter=tuple, metadata={"static": True})
+    regions: tuple[str, ...] = attrs.field(default=(), converter=_names, metadata={"static": True})
     extend: str | None = None
 
     def __attrs_post_init__(self) -> None:
@@ -96,4 +102,4 @@ def as_table(value: Any) -> Table:
             raise IamkitError(f"A table has the dimensions {value.dims}. Give `year`, or `year` and `region`.")
         value = value.transpose("year", ...).to_pandas()
     value = value.sort_index()
-    return Table(value.index, value.to_numpy(), tuple(map(str, getattr(value, "columns", ()))))
+    return Table(value.index, value.to_numpy(), getattr(value, "columns", ()))

@@ -79,6 +79,15 @@ def _numbers_by_name(parameters: Any) -> dict[str, Any]:
     return {name: as_numbers(value) for name, value in parameters.items()}
 
 
+def _pairs_by_name(bounds: Any) -> tuple[tuple[str, tuple[float, float]], ...]:
+    try:
+        return tuple((name, (float(lower), float(upper))) for name, (lower, upper) in dict(bounds).items())
+    except (TypeError, ValueError):
+        raise IamkitError(
+            f"CustomPolicy takes its bounds as a dict of (lower, upper) by name, not {bounds!r}."
+        ) from None
+
+
 @attrs.frozen(eq=False)
 class CustomPolicy(Policy):
     """A policy from your own function, whose parameters `optimize` fits.
@@ -96,11 +105,7 @@ class CustomPolicy(Policy):
     control: str
     function: Callable[..., Any]
     parameters: Mapping[str, Any] = attrs.field(factory=dict, converter=_numbers_by_name)
-    bounds: Any = attrs.field(
-        default=(),
-        converter=lambda bounds: tuple((name, tuple(pair)) for name, pair in dict(bounds).items()),
-        metadata={"static": True},
-    )
+    bounds: Any = attrs.field(default=(), converter=_pairs_by_name, metadata={"static": True})
 
     @property
     def name(self) -> str:

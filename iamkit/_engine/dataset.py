@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from iamkit._scenario import Scenario
 
 
+BAND = (0.1, 0.9)
+
+
 @attrs.define
 class Tally:
     """Kept paths, sums by replicate, and what is the same on every path."""
@@ -66,6 +69,13 @@ def build_dataset(scenario: Scenario, plan: Plan, sample: Sample, tally: Tally, 
                 data[f"{name}_standard_error"] = _error(plan.dims[name], means, variable)
 
     coords: dict[str, Any] = dict(plan.coordinates)
+    for name in (name for name in plan.bands if paths and name in plan.dims):
+        values = tally.kept.get(name, tally.mean(name)[..., None])
+        values = np.delete(values, list(failures), axis=-1) if failures and name in tally.kept else values
+        data[f"{name}_band"] = described(
+            ("quantile", *plan.dims[name]), np.quantile(values, BAND, axis=-1), plan.variables[name]
+        )
+        coords["quantile"] = list(BAND)
     coords["year"] = ("year", coords["year"], {"long_name": "Year"})
     coords["step_length"] = ("year", assembly.grid.lengths, {"units": "yr", "long_name": "Step length"})
     attributes: dict[str, Any] = {"model": type(assembly.model).__name__, "currency": assembly.model.currency}
@@ -100,6 +110,9 @@ def _sample_variables(
     if scenario._assembly.one("discounting"):
         meaning = Variable("1", "Factor that makes the sample mean of the discount factor exact")
         data["discount_rescaling"] = described(("year",), sample.rescaling, meaning)
+        if rescaling is not None and len(sample.paths) > 1:
+            meaning = Variable("1", "Further rescaling with one replicate left out, for standard errors")
+            data["replicate_rescaling"] = described(("year", "replicate"), rescaling, meaning)
     for path, location, attribute, _ in scenario._assembly.fields():
         if location in sample.drawn:
             draws = sample.drawn[location]

@@ -110,7 +110,8 @@ def _transform(
     transformations: list[Any], costs: Values, ledgers: list[Any], row: Any, step: Step, setting: Setting
 ) -> tuple[Values, list[Any], Values]:
     """Chain the init/update pairs."""
-    updated, observed = [], {}
+    updated = []
+    observed: Values = {}
     for plugin, ledger, drivers in zip(transformations, ledgers, row["transformations"], strict=True):
         now = attrs.evolve(step, drivers=drivers)
         with blame(plugin, "update"):

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
-import psutil
 
 from iamkit._catalogue import catalogue, coordinates, dimensions
 from iamkit._engine.compiled import Chunk, rates_function, values_function
 from iamkit._engine.rates import records_bonds
-from iamkit._engine.sample import Request, workers
+from iamkit._engine.sample import Request
 from iamkit._errors import IamkitError
+from iamkit._resources import check_memory, workers
 
 if TYPE_CHECKING:
     from iamkit._scenario import Scenario
@@ -24,16 +23,21 @@ if TYPE_CHECKING:
 class Plan:
     """The names, shapes and memory of a run's output, found by tracing it without running it."""
 
-    def __init__(self, scenario: Scenario, paths: Any, seed: Any, keep: Iterable[str] | None, sampling: Any) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        paths: Any,
+        seed: Any,
+        sampling: Any,
+        keep: Iterable[str] | None = (),
+        bands: Iterable[str] = (),
+    ) -> None:
         assembly = scenario._assembly
         self.request = Request.check(assembly, scenario._uncertain, paths, seed, sampling)
         setting = assembly.setting()
         self.variables, self.coordinates = catalogue(assembly, setting), coordinates(assembly, setting)
-        names = list(self.variables if keep is None else [keep] if isinstance(keep, str) else keep)
-        for name in names:
-            if name not in self.variables:
-                raise IamkitError.unknown("variable", name, self.variables, "keep")
-        self.keep = {"welfare", *names}
+        self.keep = {"welfare", *self._names("keep", self.variables if keep is None else keep)}
+        self.bands = self._names("bands", bands)
 
         outputs = _trace(scenario, self.request.chunk_size)
         self.shapes = {name: array.shape[:-1] for name, array in outputs.items()}
@@ -46,13 +50,30 @@ class Plan:
                 raise IamkitError(f"{constraint.variable} has no value on one path, so it cannot be limited.")
 
         paths, steps = self.request.paths or 1, len(assembly.grid)
-        kept = sum(math.prod(self.shapes[name]) for name in self.keep & self.varying)
+        kept = sum(math.prod(self.shapes[name]) for name in self.held)
         rates = 2 * steps * bool(assembly.one("discounting"))
         per_chunk = 3 * sum(map(math.prod, self.shapes.values())) + 3 * steps * setting.bond_horizon * records_bonds(
             assembly
         )
         tables = 8 * steps * setting.bond_horizon
-        _check_memory(8 * (paths * (kept + rates) + workers() * self.request.chunk_size * per_chunk + tables), paths)
+        check_memory(
+            8 * (paths * (kept + rates) + workers() * self.request.chunk_size * per_chunk + tables),
+            f"This run of {paths:,} paths and {steps:,} steps",
+            'Keep fewer variables for every path (keep=["cost_per_gdp"], or keep=[] for means only), '
+            "or use fewer paths or steps.",
+        )
+
+    def _names(self, argument: str, names: Iterable[str]) -> list[str]:
+        listed = [names] if isinstance(names, str) else list(names)
+        for name in listed:
+            if name not in self.variables:
+                raise IamkitError.unknown("variable", name, self.variables, argument)
+        return listed
+
+    @property
+    def held(self) -> set[str]:
+        """The variables whose value on every path is held in memory during the run."""
+        return (self.keep | set(self.bands)) & self.varying
 
     def dimensions(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
         dims = dimensions(self.variables[name], shape)
@@ -80,20 +101,3 @@ def _trace(scenario: Scenario, size: int) -> dict[str, Any]:
         noise = blank(len(assembly.grid), process.noise_size(), size)
         rates = jax.eval_shape(rates_function(structure), numbers, drawn, noise)
     return jax.eval_shape(values_function(structure), numbers, Chunk(drawn, rates), blank(len(assembly.grid)), {})
-
-
-def available_memory() -> int:
-    available = psutil.virtual_memory().available
-    try:  # a container's limit, which psutil does not see
-        return min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return available
-
-
-def _check_memory(needed: int, paths: int) -> None:
-    if needed > 2**26 and needed > (available := available_memory()):
-        raise IamkitError(
-            f"This run of {paths:,} paths needs about {needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB "
-            'is available. Keep fewer variables for every path (keep=["cost_per_gdp"], or keep=[] for means only), '
-            "or use fewer paths or steps."
-        )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import numbers
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,17 +20,13 @@ from iamkit._engine.distributions import quantiles
 from iamkit._engine.rates import Rates, records_bonds
 from iamkit._errors import IamkitError, blame
 from iamkit._field import in_range
+from iamkit._resources import MAX_PATHS, workers
 
 T = TypeVar("T")
 
 CHUNK = 256
 DEFAULT_PATHS = 1024
-MAX_PATHS = 10_000_000
 _BOND_BUDGET = 2**28  # bytes of bond prices worth storing; beyond that they are recomputed
-
-
-def workers() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @attrs.frozen
@@ -72,12 +67,14 @@ class Sample:
         rescaling: The factor, by date, that makes the sample mean of the discount factor exact.
     """
 
-    def __init__(self, assembly: Assembly, uncertain: Mapping[str, Any], request: Request) -> None:
+    def __init__(
+        self, assembly: Assembly, uncertain: Mapping[str, Any], request: Request, shares: np.ndarray | None = None
+    ) -> None:
         self.request, self.size, count = request, request.chunk_size, request.paths or 1
         self.drawn: dict[Location, np.ndarray] = {}
         self.invalid: dict[int, str] = {}
         if uncertain:
-            self._draw(assembly, uncertain, count)
+            self._draw(assembly, uncertain, count, shares)
         self.paths = np.delete(np.arange(count), list(self.invalid))
         if not len(self.paths):
             raise IamkitError(f"Every draw is invalid, as in: {self.invalid[0]}. Use a distribution within the range.")
@@ -95,10 +92,11 @@ class Sample:
             self._bytes_of_bonds = records_bonds(assembly) * 8 * len(assembly.grid) * assembly.setting().bond_horizon
             self._simulate_rates()
 
-    def _draw(self, assembly: Assembly, uncertain: Mapping[str, Any], count: int) -> None:
+    def _draw(self, assembly: Assembly, uncertain: Mapping[str, Any], count: int, shares: np.ndarray | None) -> None:
         from iamkit._engine.draws import parameter_shares
 
-        shares = parameter_shares(len(uncertain), count, self.request.seed, self.request.sampling)
+        if shares is None:
+            shares = parameter_shares(len(uncertain), count, self.request.seed, self.request.sampling)
         for path, location, attribute, value in assembly.fields():
             if path in uncertain:
                 draws = quantiles(uncertain[path], shares[:, sorted(uncertain).index(path)], np.shape(value))

@@ -24,8 +24,7 @@ if TYPE_CHECKING:
 LIMIT_TOLERANCE = 1e-6
 
 
-def simulate(scenario: Scenario, paths: Any, seed: Any, keep: Iterable[str] | None, sampling: Any) -> Result:
-    plan = Plan(scenario, paths, seed, keep, sampling)
+def simulate(scenario: Scenario, plan: Plan) -> Result:
     constraints = scenario._assembly.all("constraints")
     plan.keep |= {constraint.variable for constraint in constraints}
     result = run(scenario, plan, Sample(scenario._assembly, scenario._uncertain, plan.request))
@@ -66,7 +65,7 @@ def _gather(scenario: Scenario, plan: Plan, sample: Sample, prices: Values) -> t
     structure, numbers = scenario._assembly.pack()
     function, controls = values_function(structure), scenario._assembly.setting().controls
     count = plan.request.paths or 1
-    tally = Tally({name: np.empty((*plan.shapes[name], count)) for name in plan.keep & plan.varying})
+    tally = Tally({name: np.empty((*plan.shapes[name], count)) for name in plan.held})
 
     def work(number: int) -> tuple[Values, Values, np.ndarray, dict[int, str]]:
         paths = sample.members(number)
@@ -74,14 +73,14 @@ def _gather(scenario: Scenario, plan: Plan, sample: Sample, prices: Values) -> t
         outputs = function(numbers, sample.chunk(number), sample.rescaling, shadow)
         values = {name: np.asarray(outputs[name])[..., : len(paths)] for name in plan.shapes}
         for name, control in controls.items():
-            _check_domain(scenario, name, values[name], control.domain, bool(sample.drawn))
+            check_domain(scenario, name, values[name], control.domain, bool(sample.drawn))
         members = (paths[:, None] % REPLICATES == np.arange(REPLICATES)).astype(float)
         with np.errstate(invalid="ignore", over="ignore"):
             sums = {name: values[name] @ members for name in plan.varying}
         constants = {name: array for name, array in values.items() if name not in plan.varying}
         failures = {}
         if not all(np.isfinite(array).all() for array in (*sums.values(), *constants.values())):
-            failures = _diagnose(values, paths, plan)
+            failures = diagnose(values, paths, plan)
             good = ~np.isin(paths, list(failures))
             members = members[good]
             sums = {name: values[name][..., good] @ members for name in plan.varying}
@@ -101,7 +100,7 @@ def _gather(scenario: Scenario, plan: Plan, sample: Sample, prices: Values) -> t
     return tally, failures
 
 
-def _check_domain(scenario: Scenario, name: str, values: np.ndarray, domain: Any, uncertain: bool) -> None:
+def check_domain(scenario: Scenario, name: str, values: np.ndarray, domain: Any, uncertain: bool) -> None:
     least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if least < domain[0] - 1e-12 or most > domain[1] + 1e-12:
         policy = next(policy for policy in scenario._assembly.all("policy") if policy.control == name)
@@ -111,7 +110,7 @@ def _check_domain(scenario: Scenario, name: str, values: np.ndarray, domain: Any
         )
 
 
-def _diagnose(values: Values, paths: np.ndarray, plan: Plan) -> dict[int, str]:
+def diagnose(values: Values, paths: np.ndarray, plan: Plan) -> dict[int, str]:
     """Say for each failed path what went wrong first."""
     values = {name: np.broadcast_to(array, (*array.shape[:-1], len(paths))) for name, array in values.items()}
     finite = np.all([np.isfinite(array).reshape(-1, len(paths)).all(axis=0) for array in values.values()], axis=0)
@@ -142,7 +141,7 @@ def replay(scenario: Scenario, paths: int, seed: int, sampling: str, path: int, 
     """Return every variable of one path, failed or not."""
     import xarray as xr
 
-    plan = Plan(scenario, paths, seed, (), sampling)
+    plan = Plan(scenario, paths, seed, sampling)
     sample = Sample(scenario._assembly, scenario._uncertain, plan.request)
     if set(failures) - set(sample.invalid):
         sample = sample.select(np.setdiff1d(sample.paths, list(failures)))

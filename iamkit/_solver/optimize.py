@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -30,15 +30,7 @@ _AIM = 1e-8  # where evaluations are cheap, this pins down late years too
 _PILOT_PATHS = 512
 
 
-def optimize(
-    scenario: Scenario,
-    paths: Any,
-    seed: Any,
-    keep: Iterable[str] | None,
-    sampling: Any,
-    method: str,
-    max_iterations: int,
-) -> Result:
+def optimize(scenario: Scenario, make_plan: Callable[[Scenario], Plan], method: str, max_iterations: int) -> Result:
     if method not in METHODS:
         raise IamkitError.unknown("method", method, METHODS)
     max_iterations = whole("max_iterations", max_iterations, 1, 10**9)
@@ -49,7 +41,7 @@ def optimize(
                 f"{path} has a distribution, but `optimize` fits it. Give it a number, or use `simulate`."
             )
     scenario = _at(scenario, box, box.start)
-    plan = Plan(scenario, paths, seed, keep, sampling)
+    plan = make_plan(scenario)
     sample = Sample(scenario._assembly, scenario._uncertain, plan.request)
     with Progress("Optimising") as progress:
         budget = Budget(max_iterations, progress)

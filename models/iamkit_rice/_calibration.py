@@ -3,6 +3,8 @@
 Each table is written with one row for each region, and transposed so that its first axis runs over quantities.
 """
 
+# ruff: noqa: E501
+
 import numpy as np
 
 # fmt: off

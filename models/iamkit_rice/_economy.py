@@ -31,7 +31,7 @@ class Economy(Component):
     long_run_share: Any = regional(ECONOMY[3], "1", "Long-run output per head relative to the US, κ.", gt=0)
     long_run_growth: float = field(0.0033, unit="1/yr", doc="Long-run growth of US output per head.")
     growth_decline: float = field(0.1, unit="1/decade", ge=0, doc="Speed at which US growth fades to it.")
-    convergence: float = field(0.1, unit="1/decade", ge=0, le=1, doc="Share of the gap that a region closes.")
+    convergence: float = field(0.1, unit="1/decade", ge=0, lt=1, doc="Share of the gap that a region closes.")
 
     def drivers(self, slips: WorkbookSlips) -> dict[str, jax.Array]:
         """Return population and productivity."""

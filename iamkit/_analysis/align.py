@@ -1,0 +1,98 @@
+"""Brings results of different models into one shape without inventing values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from iamkit._errors import IamkitError, warn
+
+WORLD = "World"
+CO2_PER_CARBON = 44 / 12
+_CURRENCY = "<currency>"
+_TO_CO2 = {
+    "GtC/yr": ("GtCO2/yr", CO2_PER_CARBON),
+    f"GtC/(trillion {_CURRENCY})": (f"GtCO2/(trillion {_CURRENCY})", CO2_PER_CARBON),
+    f"{_CURRENCY}/tC": (f"{_CURRENCY}/tCO2", 1 / CO2_PER_CARBON),
+}
+
+
+def check_results(results: Any, function: str) -> None:
+    if not isinstance(results, Mapping) or not results or not all(isinstance(name, str) and name for name in results):
+        raise IamkitError(f'{function} takes a dict of results by name, such as {{"optimal": result}}.')
+
+
+def path_means(data: xr.Dataset) -> xr.Dataset:
+    """Average over the paths that did not fail."""
+    data = data.drop_vars("replicate_rescaling", errors="ignore")
+    if "path" not in data.dims:
+        return data
+    failed = bool(data.attrs.get("failed_paths"))
+    means = {
+        name: array.mean("path", skipna=failed, keep_attrs=True).assign_attrs(cell_methods="path: mean")
+        for name, array in data.data_vars.items()
+        if "path" in array.dims
+    }
+    return data.assign(means).drop_dims("path")
+
+
+def with_world(data: xr.Dataset) -> xr.Dataset:
+    """Make each `world_<name>` the region "World" of `<name>`."""
+    if "region" not in data.dims:
+        return data
+    data = data.reindex(region=[WORLD, *data["region"].values])
+    for name in [str(name) for name in data.data_vars if str(name).startswith("world_")]:
+        if (own := name.removeprefix("world_")) in data:
+            if "region" in data[own].dims:
+                data[own] = data[own].where(data["region"] != WORLD, data[name])
+            data = data.drop_vars(name)
+    return data
+
+
+def stack(datasets: list[xr.Dataset], dim: str) -> xr.Dataset:
+    """Join datasets along a new dimension. A year, region or variable that one of them lacks is NaN there."""
+    labels: dict[Any, Any] = {}
+    for name in {name for data in datasets for name in data.indexes}:
+        union = list(
+            dict.fromkeys(label for data in datasets if name in data.indexes for label in data[name].values.tolist())
+        )
+        labels[name] = np.array(union if isinstance(union[0], str) else sorted(union))
+    datasets = [data.reset_coords("step_length") if "step_length" in data.coords else data for data in datasets]
+    joined = {}
+    for name in dict.fromkeys(name for data in datasets for name in data.data_vars):
+        arrays = {k: data[name] for k, data in enumerate(datasets) if name in data}
+        widest = max(arrays.values(), key=lambda array: array.ndim)
+        units, factors = _common_units(
+            str(name), {k: (a.attrs.get("units", ""), datasets[k].attrs["currency"]) for k, a in arrays.items()}
+        )
+        sizes = [len(labels[d]) if d in labels else widest.sizes[d] for d in widest.dims]
+        values = np.full((len(datasets), *sizes), np.nan)
+        for k, array in arrays.items():
+            if "region" in widest.dims and "region" not in array.dims:
+                array = array.expand_dims(region=[WORLD])
+            if set(array.dims) != set(widest.dims):
+                raise IamkitError(f"{name} has the dimensions {array.dims} here and {widest.dims} there. Rename one.")
+            differing = {d: labels[d] for d in array.indexes if not np.array_equal(array[d].values, labels[d])}
+            values[k] = (array.reindex(differing) if differing else array).variable.transpose(
+                *widest.dims
+            ).values * factors[k]
+        joined[name] = xr.Variable((dim, *widest.dims), values, widest.attrs | {"units": units})
+    return xr.Dataset(joined, labels)
+
+
+def _common_units(name: str, given: dict[int, tuple[str, str]]) -> tuple[str, dict[int, float]]:
+    """Return one unit for a variable, and the factor that takes each result to it."""
+    generic = {k: (units.replace(currency, _CURRENCY), 1.0) for k, (units, currency) in given.items()}
+    if len({units for units, _ in generic.values()}) > 1:
+        generic = {k: _TO_CO2.get(units, (units, 1.0)) for k, (units, _) in generic.items()}
+    units = sorted({units for units, _ in generic.values()})
+    if len(units) > 1:
+        warn(
+            f"{name} has different units in these results ({', '.join(units)}) and is not converted. Compare it with care."
+        )
+    currencies = {currency for _, currency in given.values()}
+    currency = currencies.pop() if len(currencies) == 1 else "own currency"
+    return " or ".join(units).replace(_CURRENCY, currency), {k: factor for k, (_, factor) in generic.items()}

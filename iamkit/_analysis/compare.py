@@ -1,0 +1,122 @@
+"""Results side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from iamkit._analysis.align import WORLD, check_results, path_means, stack, with_world
+from iamkit._analysis.equivalent import Equivalents
+from iamkit._engine.dataset import BAND
+from iamkit._errors import IamkitError, warn
+from iamkit._result import Result
+
+
+def compare(
+    results: Mapping[str, Result],
+    *,
+    baseline: str | None = None,
+    bands: Iterable[str] = ("cost_per_gdp",),
+    equivalents: bool = True,
+) -> xr.Dataset:
+    """Align results along a `scenario` dimension. Pass the answer to `tabulate` or `iamkit.plot.series`.
+
+    Nothing is interpolated: a year, region or variable that a result lacks is NaN. Stochastic results
+    enter as means over paths. World totals, and the values of global models, are the region "World".
+    Carbon is converted to CO2 where results differ in that. Money is never converted, and different
+    price years give a warning.
+
+    Args:
+        results: The results by name.
+        baseline: The result against which welfare is measured; by default, the first.
+        bands: Variables for which to add `<name>_band`, the 10th and 90th percentile, where paths were kept.
+        equivalents: Whether to add `consumption_equivalent`: the share by which all of the baseline's
+            consumption must change to give a result's welfare. Where model, grid, discount curve or
+            preferences differ it is NaN, and `not_comparable` says why.
+    """
+    check_results(results, "compare")
+    if (baseline := next(iter(results)) if baseline is None else baseline) not in results:
+        raise IamkitError.unknown("baseline", baseline, results)
+    bands = [bands] if isinstance(bands, str) else list(bands)
+    datasets, shares, scale = [], [], None
+    for name in results:  # one at a time, since the mapping may load each from a file
+        result = _checked(name, results)
+        if equivalents:
+            scale = scale or Equivalents(result if name == baseline else _checked(baseline, results))
+            shares.append((0.0, "") if name == baseline else scale.of(result))
+        datasets.append(with_world(path_means(result.data).assign(_bands(result.data, bands) | _status(result))))
+    for name in bands:
+        if not any(name in data for data in datasets):
+            raise IamkitError.unknown("variable", name, map(str, datasets[0].data_vars), "bands")
+    currencies = [data.attrs["currency"] for data in datasets]
+    if len(set(currencies)) > 1:
+        warn(
+            f"These results count money in different price years ({', '.join(sorted(set(currencies)))}), and it is "
+            "not converted. Compare shares such as cost_per_gdp, or deflate by the `currency` coordinate."
+        )
+    comparison = stack(datasets, "scenario").assign_coords(
+        scenario=list(results),
+        model=("scenario", [data.attrs["model"] for data in datasets]),
+        currency=("scenario", currencies),
+    )
+    if equivalents:
+        meaning = {"units": "1", "long_name": f"Welfare gain over {baseline}, as a share of consumption"}
+        comparison["consumption_equivalent"] = "scenario", [share for share, _ in shares], meaning
+        comparison.coords["not_comparable"] = "scenario", [reason for _, reason in shares]
+    return comparison
+
+
+def _checked(name: str, results: Mapping[str, Result]) -> Result:
+    if not isinstance(result := results[name], Result):
+        raise IamkitError(f"{name!r} is a {type(result).__name__}. Compare what `simulate` or `optimize` returns.")
+    if result.solver and not result.solver.converged:
+        warn(f"{name!r} is not an optimum. {result.solver.message}")
+    return result
+
+
+def _status(result: Result) -> dict[str, Any]:
+    meaning = {"units": "1", "long_name": "Paths that failed and are left out"}
+    return {"failed_paths": ((), len(result.failures), meaning)} if result.failures else {}
+
+
+def _bands(data: xr.Dataset, names: list[str]) -> dict[str, Any]:
+    return {
+        f"{name}_band": data[name].quantile(BAND, "path", skipna=bool(data.attrs["failed_paths"]), keep_attrs=True)
+        for name in (*names, *(f"world_{name}" for name in names))
+        if name in data and "path" in data[name].dims
+    }
+
+
+def tabulate(comparison: xr.Dataset, year: float = 2100) -> pd.DataFrame:
+    """Return one row of headline world figures for each scenario of a comparison.
+
+    Values "in" a year are those of the step that contains it. Peaks are those of the mean over paths.
+    """
+    if not isinstance(comparison, xr.Dataset) or "scenario" not in comparison.dims:
+        raise IamkitError("tabulate takes the dataset that `iamkit.compare` returns.")
+    data = comparison.sel(region=WORLD, drop=True) if "region" in comparison.dims else comparison
+    within = (data["year"] <= year) & (year < data["year"] + data["step_length"])
+
+    def at(name: str) -> Any:
+        return data[name].where(within).sum("year", min_count=1)
+
+    def peak(name: str) -> Any:
+        return data[name].fillna(-np.inf).max("year").where(data[name].notnull().any("year"))
+
+    columns = {
+        "Model": ("model", data.get),
+        "Welfare": ("welfare", data.get),
+        "Standard error": ("welfare_standard_error", data.get),
+        "Consumption equivalent (%)": ("consumption_equivalent", lambda name: 100 * data[name]),
+        "Peak cost (% of GDP)": ("cost_per_gdp", lambda name: 100 * peak(name)),
+        f"Cost in {year:g} (% of GDP)": ("cost_per_gdp", lambda name: 100 * at(name)),
+        f"Abatement in {year:g} (%)": ("abatement_rate", lambda name: 100 * at(name)),
+        "Peak warming (degC)": ("temperature", peak),
+        "Failed paths": ("failed_paths", lambda name: data[name].fillna(0)),
+    }
+    table = {title: np.asarray(pick(name)) for title, (name, pick) in columns.items() if name in data}  # type: ignore[operator]
+    return pd.DataFrame({"Scenario": data["scenario"].values, **table})

@@ -1,0 +1,168 @@
+"""Exact derivatives of any variable with respect to the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+
+from iamkit._assembly import Structure
+from iamkit._component import Location, is_number, is_static
+from iamkit._engine.compiled import Chunk, Free, cached, over_paths, path_run
+from iamkit._engine.plan import Plan
+from iamkit._engine.rates import random_rates
+from iamkit._engine.sample import Sample
+from iamkit._errors import IamkitError
+from iamkit._scenario import Sampling, Scenario
+from iamkit._table import Table
+
+
+def derivatives(
+    scenario: Scenario,
+    variable: str = "welfare",
+    *,
+    parameters: Iterable[str] | None = None,
+    paths: int | None = None,
+    seed: int = 0,
+    sampling: Sampling = "sobol",
+) -> xr.Dataset:
+    """Differentiate a variable, or its mean over paths, with respect to many parameters at once.
+
+    Policies keep their parameters and are not fitted again. For the welfare of an optimised
+    scenario without limits that makes no difference, by the envelope theorem.
+
+    Args:
+        scenario: The scenario, often `result.scenario`.
+        variable: Any variable that has a value on one path.
+        parameters: Dotted paths. By default, all numbers except uncertain ones and series by step or year.
+            The entries of an array are labelled `path[region]` or `path[index]`.
+        paths: As in `Scenario.simulate`.
+        seed: As in `Scenario.simulate`.
+        sampling: As in `Scenario.simulate`.
+
+    Returns:
+        `value`, and `derivative`, `elasticity` and `parameter_value` along `parameter`.
+        The elasticity is NaN where the value is 0.
+    """
+    plan = Plan(scenario, paths, seed, sampling)
+    if variable not in plan.dims:
+        raise IamkitError.unknown("variable of one path", variable, plan.dims)
+    chosen = _choose(scenario, parameters)
+    x = np.concatenate([np.ravel(value) for _, value in chosen.values()])
+    labels = [name for path, (_, value) in chosen.items() for name in _labels(path, value, scenario.model.regions)]
+    free = Free(tuple(at for at, _ in chosen.values()), tuple(np.shape(value) for _, value in chosen.values()))
+    value, slopes = _differentiate(scenario, plan, free, x, variable)
+    broken = [name for name, slope in zip(labels, slopes, strict=True) if not np.isfinite(slope).all()]
+    if broken:
+        raise IamkitError(
+            f"{variable} has no finite derivative with respect to {', '.join(broken[:5])}. Name other `parameters`."
+        )
+    elasticity = np.moveaxis(np.moveaxis(slopes, 0, -1) * x, -1, 0) / np.where(value == 0, np.nan, value)
+    dims, meaning = plan.dims[variable], plan.variables[variable]
+    per_unit = f"{meaning.units} per unit of the parameter"
+    return xr.Dataset(
+        {
+            "value": (dims, value, {"units": meaning.units, "long_name": meaning.long_name}),
+            "derivative": (
+                ("parameter", *dims),
+                slopes,
+                {"units": per_unit, "long_name": f"{meaning.long_name}: derivative"},
+            ),
+            "elasticity": (
+                ("parameter", *dims),
+                elasticity,
+                {"units": "1", "long_name": f"{meaning.long_name}: elasticity"},
+            ),
+            "parameter_value": (
+                "parameter",
+                x,
+                {"units": "that of the parameter", "long_name": "Value of the parameter"},
+            ),
+        },
+        {"parameter": labels, **{dim: plan.coordinates[dim] for dim in dims}},
+    )
+
+
+def _choose(scenario: Scenario, parameters: Iterable[str] | None) -> dict[str, tuple[Location, Any]]:
+    numeric, usual = {}, []
+    for path, location, attribute, value in scenario._assembly.fields():
+        if is_static(attribute, value) or path in scenario._uncertain:
+            continue
+        if isinstance(value, Table):
+            numeric[path] = (*location, "values"), value.values
+        elif is_number(value):
+            numeric[path] = location, value
+            usual += [path] if np.shape(value)[:1] != (len(scenario.grid),) else []
+    names = usual if parameters is None else [parameters] if isinstance(parameters, str) else list(parameters)
+    for path in names or [""]:
+        if path not in numeric:
+            raise IamkitError.unknown("differentiable parameter", path, numeric)
+    return {path: numeric[path] for path in names}
+
+
+def _labels(path: str, value: Any, regions: tuple[str, ...]) -> list[str]:
+    shape = np.shape(value)
+    axes = [regions if k == len(shape) - 1 and size == len(regions) else range(size) for k, size in enumerate(shape)]
+    return [
+        f"{path}[{','.join(str(axis[k]) for axis, k in zip(axes, at, strict=True))}]" if at else path
+        for at in np.ndindex(shape)
+    ]
+
+
+@cached
+def _functions(structure: Structure, free: Free, variable: str | None) -> Callable[..., Any]:
+    """Return the sum over a chunk and its derivatives: of a variable, or else of the discount factors' surprise."""
+
+    @jax.jit
+    def function(x: Any, numbers: Any, inputs: Any, weights: Any, rescaling: Any, rescaling_slopes: Any) -> Any:
+        def total(x: Any, rescaling: Any) -> jax.Array:
+            assembly = structure.unpack(numbers).override(free.spread(x))
+
+            def one(path: Any) -> jax.Array:
+                drawn, noise = path
+                rates = None if noise is None else random_rates(assembly.override(drawn), noise)
+                return path_run(assembly, Chunk(drawn, rates), rescaling)[variable] if variable else rates.surprise  # type: ignore[union-attr]
+
+            return over_paths(one, inputs) @ weights
+
+        directions = jnp.eye(len(x)), rescaling_slopes
+        values, slopes = jax.lax.map(lambda d: jax.jvp(total, (x, rescaling), d), directions, batch_size=_batch(len(x)))
+        return values[0], slopes
+
+    return function
+
+
+def _batch(count: int) -> int:
+    """Return a batch size that bounds memory and, by dividing the count, compiles once."""
+    return max(size for size in range(1, 65) if count % size == 0)
+
+
+def _differentiate(scenario: Scenario, plan: Plan, free: Free, x: np.ndarray, variable: str) -> tuple[Any, Any]:
+    sample = Sample(scenario._assembly, scenario._uncertain, plan.request)
+    structure, numbers = scenario._assembly.pack()
+
+    def mean(name: str | None, rescaling_slopes: np.ndarray) -> list[np.ndarray]:
+        def work(number: int) -> Any:
+            members = sample.members(number)
+            weights = (np.arange(sample.size) < len(members)) / len(sample.paths)
+            function = _functions(structure, free, name)
+            return jax.device_get(
+                function(x, numbers, sample.inputs(members), weights, sample.rescaling, rescaling_slopes)
+            )
+
+        return [np.sum(part, axis=0) for part in zip(*sample.map(work), strict=True)]
+
+    rescaling_slopes = np.zeros((len(x), len(scenario.grid)))
+    if scenario._assembly.one("discounting"):
+        # The rescaling is 1/mean(surprise), so it moves with the rate model's parameters too.
+        rescaling_slopes = -(sample.rescaling**2) * mean(None, rescaling_slopes)[1]
+    value, slopes = mean(variable, rescaling_slopes)
+    if sample.invalid or not np.isfinite(value).all():
+        raise IamkitError(
+            "Some paths of this scenario fail, so its mean has no derivative. `simulate` says which and why."
+        )
+    return value, slopes

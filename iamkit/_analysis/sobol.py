@@ -1,0 +1,83 @@
+"""Variance-based sensitivity, through SALib."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from iamkit._engine.plan import Plan
+from iamkit._engine.sample import Sample, whole
+from iamkit._engine.simulate import run
+from iamkit._errors import IamkitError
+from iamkit._scenario import Scenario
+
+
+def sobol_indices(
+    scenario: Scenario,
+    variable: str = "welfare",
+    *,
+    at: Mapping[str, Any] | None = None,
+    samples: int = 1024,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Split the variance of a variable among the uncertain parameters. Needs the `sensitivity` extra.
+
+    Args:
+        scenario: A scenario with distributions and deterministic rates. Its policies run as they stand.
+        variable: The variable.
+        at: The labels that pick one number from it, such as `{"year": 2100}`.
+        samples: A power of 2. The scenario runs on `samples` × (parameters + 2) paths.
+        seed: The seed of the sample and of the bootstrap.
+
+    Returns:
+        `first_order` and `total` along `parameter`, each with the half-width of its 95 % confidence interval.
+    """
+    try:
+        from SALib.analyze.sobol import analyze
+        from SALib.sample.sobol import sample
+    except ImportError:
+        raise IamkitError("Sobol indices need SALib. Install iamkit with its `sensitivity` extra.") from None
+    names, at = sorted(scenario._uncertain), dict(at or {})
+    if not names or scenario._assembly.one("discounting"):
+        raise IamkitError(
+            "Sobol indices need uncertain parameters and deterministic rates. Give parameters distributions with "
+            "`with_parameters`, and remove any rate model with `without`."
+        )
+    if whole("samples", samples, 2, 2**20).bit_count() != 1:
+        raise IamkitError(f"samples is {samples}. Give a power of 2, such as 1024.")
+    plan = Plan(scenario, samples * (len(names) + 2), seed, "sobol", [variable])
+    if variable not in plan.dims or set(at) != set(plan.dims[variable]):
+        raise IamkitError(
+            f"Pick one number of {variable} for each path: `at` needs the keys {plan.dims.get(variable)}."
+        )
+    for dim, label in at.items():
+        if label not in plan.coordinates[dim].tolist():
+            raise IamkitError.unknown(dim, label, map(str, plan.coordinates[dim]))
+
+    problem = {"num_vars": len(names), "names": names, "bounds": [[0, 1]] * len(names)}
+    shares = sample(problem, samples, calc_second_order=False, seed=seed) + 2.0**-31
+    result = run(scenario, plan, Sample(scenario._assembly, scenario._uncertain, plan.request, shares))
+    if result.failures:
+        raise IamkitError(
+            f"Sobol indices need every draw, and {len(result.failures)} failed. Narrow the distributions."
+        )
+    values = np.array(result[variable].sel(at))
+    if np.ptp(values) == 0:
+        raise IamkitError(f"{variable} does not vary with these parameters there. Pick another variable or year.")
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        # SALib takes a seed of 0 for no seed.
+        indices = analyze(problem, values, calc_second_order=False, seed=seed % 2**31 + 1)
+    meanings = {
+        "first_order": ("S1", "First-order index"),
+        "first_order_confidence": ("S1_conf", "First-order index: half-width of the 95 % interval"),
+        "total": ("ST", "Total index"),
+        "total_confidence": ("ST_conf", "Total index: half-width of the 95 % interval"),
+    }
+    variables = {
+        name: ("parameter", indices[key], {"units": "1", "long_name": title}) for name, (key, title) in meanings.items()
+    }
+    return xr.Dataset(variables, {"parameter": names})

@@ -1,0 +1,56 @@
+"""Statistics over paths, with their Monte Carlo errors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from iamkit._builtins.risk import tail_weights
+from iamkit._engine.draws import REPLICATES
+from iamkit._errors import IamkitError
+from iamkit._result import Result
+from iamkit._standard_error import jackknife
+
+
+def summarize(
+    result: Result, variable: str, *, quantiles: Iterable[float] = (0.1, 0.5, 0.9), tail: float = 0.1
+) -> xr.Dataset:
+    """Return the mean, quantiles and expected shortfalls of a variable over paths.
+
+    The dataset has `value` and `standard_error` along `statistic`, whose labels are `mean`,
+    `quantile_0.1` and so on, `lower_shortfall` and `upper_shortfall` (the means of the lowest and the
+    highest `tail`). Paths are quasi-random, so the errors come from a jackknife over the eight
+    independent replicates and not from the spread of single paths. Failed paths are left out.
+    """
+    array, levels = result[variable], list(quantiles)
+    if "path" not in array.dims:
+        raise IamkitError(f"{variable} has no paths in this result. Use a stochastic scenario, and name it in `keep`.")
+    if not (all(0 <= level <= 1 for level in levels) and 0 < tail <= 1):
+        raise IamkitError("Quantiles and the tail are shares between 0 and 1. Write 10 % as 0.1.")
+    array = array.drop_sel(path=list(result.failures)).transpose(..., "path")
+    replicate = array["path"].values % REPLICATES
+    if len(set(replicate)) < 2:
+        raise IamkitError("A standard error needs at least two paths. Run more.")
+
+    def statistics(values: np.ndarray) -> np.ndarray:
+        ordered, weights = np.sort(values, axis=-1), np.asarray(tail_weights(values.shape[-1], tail))
+        return np.stack(
+            [values.mean(axis=-1), *np.quantile(ordered, levels, axis=-1), ordered @ weights, ordered @ weights[::-1]]
+        )
+
+    estimates = np.stack([statistics(array.values[..., replicate != left]) for left in np.unique(replicate)], axis=-1)
+    if array.attrs.get("discounted") and "replicate_rescaling" in result:
+        estimates *= np.expand_dims(result["replicate_rescaling"].values, tuple(range(1, array.ndim - 1)))
+    errors = jackknife(estimates)
+    if variable == "welfare":
+        errors[0] = result["welfare_standard_error"]
+    dims, template = ("statistic", *array.dims[:-1]), array.isel(path=0, drop=True)
+    labels = ["mean", *(f"quantile_{level:g}" for level in levels), "lower_shortfall", "upper_shortfall"]
+    meaning = {"units": array.attrs["units"], "long_name": f"{array.attrs['long_name']}: standard error"}
+    return xr.Dataset(
+        {"value": (dims, statistics(array.values), array.attrs), "standard_error": (dims, errors, meaning)},
+        {"statistic": labels, **template.coords},
+        {"tail": tail, "paths": len(replicate), "failed_paths": len(result.failures)},
+    )

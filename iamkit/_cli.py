@@ -1,0 +1,123 @@
+"""The `iamkit` command. Heavy imports wait until a command needs them."""
+
+import contextlib
+import inspect
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from cyclopts import App
+
+import iamkit
+from iamkit._errors import IamkitError, IamkitWarning
+
+app = App(name="iamkit", help="Integrated assessment models of climate and economy.", version=iamkit.__version__)
+
+
+@app.command
+def run(
+    study: str,
+    /,
+    *,
+    out: Path = Path("results"),
+    model: str | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    scheduler: str | None = None,
+) -> None:
+    """Run a study, and write its results, figures and report. Finished cases are not run again.
+
+    Args:
+        study: The name of an installed study, or a TOML study file.
+        out: The folder to write to.
+        model: The model, for a study that takes one.
+        paths: The number of Monte Carlo paths.
+        seed: The seed of the random draws.
+        scheduler: The address of a Dask scheduler that runs the cases.
+    """
+    _cache_compiled_code()
+    function: Any
+    if study.lower().endswith(".toml"):
+        function, arguments = iamkit.run_study, [Path(study), out]
+    elif study in (studies := iamkit.installed("studies")):
+        function, arguments = studies[study], [out]
+    else:
+        raise IamkitError(f"{IamkitError.unknown('study', study, studies)} Or give a file whose name ends in .toml.")
+    given = {"model": model, "paths": paths, "seed": seed, "client": scheduler}
+    options = {name: value for name, value in given.items() if value is not None}
+    for name in options.keys() - inspect.signature(function).parameters.keys():
+        raise IamkitError(f"The study {study} has no use for --{name.replace('client', 'scheduler')}. Leave it out.")
+    with contextlib.ExitStack() as stack:
+        if scheduler is not None:
+            from iamkit._study.cluster import connect
+
+            options["client"] = stack.enter_context(connect(scheduler))
+        summary = function(*arguments, **options)
+    _print_table(summary)
+    print(f"Report: {out / 'report.html'}")
+
+
+@app.command(name="list")
+def list_installed() -> None:
+    """Show the installed models, model parts, plug-ins and studies."""
+    for kind in ("models", "parts", "plugins", "studies"):
+        print(kind.replace("plugins", "plug-ins").capitalize())
+        for name, found in iamkit.installed(kind).items():
+            summary = (inspect.getdoc(found) or "").partition("\n")[0].replace("`", "")
+            print(f"  {name:<23} {summary}")
+
+
+def _print_table(table: Any) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from iamkit._study.report import format_table
+
+    header, rows = format_table(table)
+    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for column, (title, kind) in enumerate(header):
+        # Headers wrap, but a number must never be cut short.
+        width = max(len(word) for word in [*title.split(), *(row[column][0] for row in rows)])
+        shown.add_column(Text(title), justify="right" if kind else "left", width=width)
+    for row in rows:
+        shown.add_row(*(Text(text) for text, _ in row))
+    Console(width=sum((column.width or 0) + 3 for column in shown.columns)).print(shown)
+
+
+def _cache_compiled_code() -> None:
+    import jax
+    import platformdirs
+
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        with contextlib.suppress(IamkitError):
+            from iamkit._io.files import prepare_folder
+
+            jax.config.update("jax_compilation_cache_dir", str(prepare_folder(platformdirs.user_cache_path("iamkit"))))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+def main() -> None:
+    show = warnings.showwarning
+
+    def show_briefly(message: Any, category: Any, *rest: Any, **options: Any) -> None:
+        if issubclass(category, IamkitWarning):
+            print(f"Warning: {message}", file=sys.stderr)
+        else:
+            show(message, category, *rest, **options)
+
+    warnings.showwarning = show_briefly
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # Greek letters, on a console that has none
+    app.suppress_keyboard_interrupt = False
+    try:
+        app()
+    except IamkitError as error:
+        sys.exit(f"Error: {error}")
+    except KeyboardInterrupt:
+        print("Interrupted. Finished cases are saved; run the same command to continue.", file=sys.stderr)
+        sys.exit(130)

@@ -1,0 +1,147 @@
+"""Runs the cases of a study, here or on Dask, so that no finished case is ever lost."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import json
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from iamkit._engine.sample import Request
+from iamkit._errors import IamkitError
+from iamkit._io.description import describe_scenario, packages
+from iamkit._io.files import PathLike, prepare_folder
+from iamkit._io.netcdf import load, read_attribute
+from iamkit._progress import Progress
+from iamkit._resources import check_cases
+from iamkit._result import Result
+from iamkit._scenario import Scenario
+
+
+def _names(keep: Any) -> tuple[str, ...] | None:
+    return None if keep is None else (keep,) if isinstance(keep, str) else tuple(keep)
+
+
+@attrs.frozen
+class Case:
+    """One run of a study: a scenario, whether to optimise it, and the arguments of `Scenario.simulate`."""
+
+    scenario: Scenario
+    optimize: bool = attrs.field(default=True, kw_only=True)
+    paths: int | None = attrs.field(default=None, kw_only=True)
+    seed: int = attrs.field(default=0, kw_only=True)
+    keep: tuple[str, ...] | None = attrs.field(default=None, converter=_names, kw_only=True)
+    bands: tuple[str, ...] | None = attrs.field(default=(), converter=_names, kw_only=True)
+    sampling: Any = attrs.field(default="sobol", kw_only=True)
+
+
+class CaseResults(Mapping[str, Result]):
+    """The finished cases by name, each read from its file when asked for.
+
+    Attributes:
+        errors: The reason for each case that failed. These are not among the keys.
+        reused: The cases that were already finished and did not run again.
+    """
+
+    def __init__(self, files: dict[str, Path], errors: dict[str, str], reused: list[str]) -> None:
+        self._files, self.errors, self.reused = files, errors, reused
+
+    def __getitem__(self, name: str) -> Result:
+        return load(self._files[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._files
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._files)
+
+    def __len__(self) -> int:
+        return len(self._files)
+
+    def check(self) -> None:
+        """Raise an `IamkitError` that lists the failed cases, if there are any."""
+        if self.errors:
+            listing = "".join(f"\n  {name}: {error}" for name, error in self.errors.items())
+            total = len(self) + len(self.errors)
+            raise IamkitError(
+                f"{len(self.errors)} of {total} cases failed. The others are saved and will not run again.{listing}"
+            )
+
+
+def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -> CaseResults:
+    """Run cases and write each to its own NetCDF file in `out` as soon as it finishes.
+
+    A case is skipped if its file came from the same scenario, arguments and source code. A failed
+    case does not stop the others; see `CaseResults.errors`.
+
+    Args:
+        cases: The cases by name.
+        out: The folder.
+        client: A `dask.distributed.Client`. By default the cases run in this process. Only this
+            process writes, so workers need the same packages but no shared file system.
+    """
+    check_cases(len(cases), "This study")
+    folder = prepare_folder(out)
+    files = {name: folder / _file_name(name) for name in cases}
+    prints = {name: _fingerprint(case) for name, case in cases.items()}
+    reused = [name for name in cases if prints[name] and read_attribute(files[name], "fingerprint") == prints[name]]
+    waiting = {name: case for name, case in cases.items() if name not in reused}
+    errors = {}
+    if client is None:
+        outcomes: Iterator[tuple[str, Result | str]] = ((name, attempt(case)) for name, case in waiting.items())
+    else:
+        from iamkit._study.cluster import run_on_cluster
+
+        outcomes = run_on_cluster(client, attempt, waiting)
+    with Progress("Running cases", len(waiting)) as progress:
+        for name, outcome in outcomes:
+            if isinstance(outcome, str):
+                errors[name] = outcome
+            else:
+                outcome.data.attrs |= {"case": name, "fingerprint": prints[name]}
+                outcome.save(files[name])
+            del outcome  # before the next case claims its own memory
+            progress.advance(f"(finished: {name})")
+    return CaseResults({name: file for name, file in files.items() if name not in errors}, errors, reused)
+
+
+def attempt(case: Case) -> Result | str:
+    """Return the result of a case, or what went wrong."""
+    run = case.scenario.optimize if case.optimize else case.scenario.simulate
+    try:
+        return run(paths=case.paths, seed=case.seed, keep=case.keep, bands=case.bands or (), sampling=case.sampling)
+    except Exception as error:
+        return str(error) if isinstance(error, IamkitError) else f"{type(error).__name__}: {error}"
+
+
+def _file_name(name: str) -> str:
+    if re.fullmatch(r"[a-z0-9_]{4,80}", name):
+        return f"{name}.nc"
+    # The hash keeps apart names that differ only in case or punctuation.
+    readable = re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:80] or "case"
+    return f"{readable}-{hashlib.sha256(name.encode()).hexdigest()[:8]}.nc"
+
+
+def _fingerprint(case: Case) -> str:
+    """Hash all that decides a result, or return nothing if part of it cannot be seen."""
+    description = describe_scenario(case.scenario)
+    request = Request.check(case.scenario._assembly, case.scenario._uncertain, case.paths, case.seed, case.sampling)
+    # What has no effect on a deterministic case must not make it run again.
+    options = [*attrs.astuple(request), case.keep and sorted(case.keep), case.bands] if request.paths else []
+    sources = [_source_hash(package) for package in sorted(packages(description) | {"iamkit"})]
+    text = json.dumps([description, case.optimize, options, sources])
+    return hashlib.sha256(text.encode()).hexdigest() if all(sources) and '{"code":' not in text else ""
+
+
+@functools.cache
+def _source_hash(package: str) -> str:
+    if not (origin := getattr(sys.modules.get(package), "__file__", None)) or not Path(origin).is_file():
+        return ""
+    files = sorted(Path(origin).parent.rglob("*.py")) if Path(origin).stem == "__init__" else [Path(origin)]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -1,0 +1,96 @@
+"""Figures, their numbers, and one self-contained page."""
+
+from __future__ import annotations
+
+import base64
+import re
+from collections.abc import Iterable
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import iamkit
+from iamkit._errors import IamkitError
+from iamkit._io.files import PathLike, atomically, prepare_folder
+from iamkit._io.spreadsheet import write_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Report:
+    """Collects tables and figures in order, and writes them to a folder. All text is shown as text, never as markup.
+
+    Args:
+        out: The folder. It is checked at once, so make the report before any long computation.
+        title: The heading of the page.
+        introduction: A paragraph below it.
+    """
+
+    def __init__(self, out: PathLike, title: str, introduction: str = "") -> None:
+        self._folder, self._title, self._introduction = prepare_folder(out), title, introduction
+        self._sections: list[dict[str, Any]] = []
+
+    def add_table(self, name: str, title: str, table: pd.DataFrame, caption: str = "") -> None:
+        """Add a table, and write `<name>.csv`. Booleans are shown as "holds" and "fails"."""
+        write_table(table, self._folder / f"{_checked(name)}.csv")
+        header, rows = format_table(table)
+        self._sections.append({"title": title, "caption": caption, "header": header, "rows": rows})
+
+    def add_figure(self, name: str, title: str, figure: Figure, data: Iterable[xr.Dataset], caption: str = "") -> None:
+        """Add a figure, and write `figures/<name>` as PNG and PDF, with the datasets behind it as CSV."""
+        stem = self._folder / "figures" / _checked(name)
+        for suffix in ("png", "pdf"):
+            with atomically(f"{stem}.{suffix}") as partial:
+                figure.savefig(partial, format=suffix, dpi=200)
+            figure.set_layout_engine("none")  # the first pass has placed everything
+        write_table(_long_form(data), f"{stem}.csv")
+        image = base64.b64encode(Path(f"{stem}.png").read_bytes()).decode()
+        self._sections.append(
+            {"title": title, "caption": caption, "image": image, "width": round(100 * figure.get_figwidth())}
+        )
+
+    def write(self) -> Path:
+        """Write `report.html`, and return its path."""
+        template = resources.files("iamkit._study").joinpath("report.html").read_text(encoding="utf-8")
+        page = jinja2.Template(template, autoescape=True, trim_blocks=True).render(
+            title=self._title, introduction=self._introduction, sections=self._sections, version=iamkit.__version__
+        )
+        with atomically(self._folder / "report.html") as partial:
+            partial.write_text(page, encoding="utf-8")
+        return self._folder / "report.html"
+
+
+def _checked(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]*", name):
+        raise IamkitError(f"{name!r} cannot name a file of the report. Use letters, digits and underscores.")
+    return name
+
+
+def _long_form(datasets: Iterable[xr.Dataset]) -> pd.DataFrame:
+    frames = []
+    for name, array in (item for data in datasets for item in data.reset_coords(drop=True).data_vars.items()):
+        frame = array.to_dataframe("value").reset_index() if array.ndim else pd.DataFrame({"value": [array.item()]})
+        frames.append(frame.dropna(subset="value").assign(variable=name, unit=array.attrs.get("units", "")))
+    table, last = pd.concat(frames), ["variable", "unit", "value"]
+    return table[[*(column for column in table if column not in last), *last]]
+
+
+def format_table(table: pd.DataFrame) -> tuple[list[tuple[str, str]], list[list[tuple[str, str]]]]:
+    """Return the header and the rows as text, each with its kind."""
+
+    def cell(value: Any) -> tuple[str, str]:
+        if isinstance(value, bool | np.bool_):
+            return ("holds", "holds") if value else ("fails", "fails")
+        if isinstance(value, float):
+            digits = 0 if value % 1 == 0 else 1 if abs(value) >= 1e4 else 3
+            return "–" if np.isnan(value) else f"{value:.{digits}f}", "number"
+        return str(value), ""
+
+    header = [(str(name), "number" * (table[name].dtype.kind == "f")) for name in table]
+    return header, [[cell(value) for value in row] for row in table.itertuples(index=False)]
