@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit import IamkitError, Metric, Run, Setting, Table, Variable, field
-from iamkit_equity._regions import times_by_step, world
+from iamkit_equity._regions import shares, times_by_step
 
 # World life expectancy at birth: United Nations, DESA, Population Division, World Population
 # Prospects 2024 (CC BY 3.0 IGO). Estimates up to 2020, then the medium projection.
@@ -22,7 +22,8 @@ class CohortBurden(Metric):
     """Adds `cohort_burden`: discounted cost over discounted GDP across a lifetime, by `birth_year`.
 
     A cohort is born in each step, and its last step counts in part. One that outlives the horizon
-    has no value and no label. The spread of the world's mean burden b over cohorts is given as:
+    has no value and no label. If plug-ins add cost streams, such as a surcharge, `base_cohort_burden`
+    leaves those out. The spread of the world's mean burden b over cohorts is given as:
 
     - `cohort_gini`, the Gini coefficient of b;
     - `cohort_atkinson`, 1 − mean(b^(1−ε))^(1/(1−ε)) / mean(b);
@@ -63,9 +64,12 @@ class CohortBurden(Metric):
         return {"birth_year": setting.grid.years[:count]}
 
     def variables(self, setting: Setting) -> dict[str, Variable]:
-        variables = {"cohort_burden": Variable("1", "Lifetime cost per GDP", dims=("birth_year",))}
+        titles = {"cohort_burden": "Lifetime cost per GDP"}
+        if setting.cost_streams != setting.model.cost_streams:
+            titles["base_cohort_burden"] = "Lifetime cost per GDP before added streams"
         if setting.model.regions:
-            variables["world_cohort_burden"] = Variable("1", "Lifetime cost per GDP (world)", dims=("birth_year",))
+            titles |= {f"world_{name}": f"{title} (world)" for name, title in titles.items()}
+        variables = {name: Variable("1", title, dims=("birth_year",)) for name, title in titles.items()}
         spread = {
             "cohort_gini": Variable("1", "Gini coefficient of cohort burdens", dims=()),
             "cohort_atkinson": Variable("1", "Atkinson index of cohort burdens", dims=()),
@@ -85,13 +89,15 @@ class CohortBurden(Metric):
             remaining = jnp.cumsum(amounts[::-1], axis=0)[::-1]
             return remaining[: len(deaths)] - remaining[last] + times_by_step(amounts[last], lived)
 
-        cost, output = lifetime(run["total_cost"]), lifetime(run["gross_output"])
-        return {"cohort_burden": cost / output, "world_cohort_burden": world(cost) / world(output)}
+        costs = {"cohort_burden": lifetime(run["total_cost"])}
+        if run.setting.cost_streams != run.setting.model.cost_streams:
+            costs["base_cohort_burden"] = lifetime(sum(run[stream] for stream in run.setting.model.cost_streams))
+        return shares(costs, lifetime(run["gross_output"]))
 
     def combine(self, means: dict[str, Any], setting: Setting) -> dict[str, Any]:
         if not self.spread:
             return {}
-        burden = means["world_cohort_burden"]
+        burden = means["world_cohort_burden" if setting.model.regions else "cohort_burden"]
         if burden.min() < 0:
             raise IamkitError(
                 "Some cohorts gain, so the Gini and Atkinson indices are undefined. Use CohortBurden(spread=False)."

@@ -11,3 +11,9 @@ def world(values: Any) -> Any:
 def times_by_step(values: Any, factors: Any) -> Any:
     """Multiply values by step (and region) by a factor for each step."""
     return (values.T * factors).T
+
+
+def shares(costs: dict[str, Any], output: Any) -> dict[str, Any]:
+    """Divide each cost by output; with regions, add the world's share as `world_<name>`."""
+    own = {name: cost / output for name, cost in costs.items()}
+    return own | {f"world_{name}": world(cost) / world(output) for name, cost in costs.items() if output.ndim > 1}
