@@ -14,9 +14,8 @@ import attrs
 import jax
 import numpy as np
 
+from iamkit import _xla  # noqa: F401 (its settings must precede any computation)
 from iamkit._errors import IamkitError
-
-jax.config.update("jax_enable_x64", True)
 
 Location = tuple[str, ...]
 C = TypeVar("C", bound="Component")

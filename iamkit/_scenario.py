@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, TypeVar
 
@@ -158,6 +159,12 @@ class Scenario:
         count = len(self._attached)
         return self._of(model, self.grid, tuple(plugins[:count]), tuple(plugins[count:]), uncertain)
 
+    def _overridden(self, values: Mapping[Location, Any]) -> Scenario:
+        """Return a copy for the solver's own use, without building it again."""
+        scenario = copy.copy(self)
+        scenario._assembly = self._assembly.override(values)
+        return scenario
+
     def simulate(
         self,
         *,
@@ -165,6 +172,7 @@ class Scenario:
         seed: int = 0,
         keep: Iterable[str] | None = None,
         bands: Iterable[str] = (),
+        means: Iterable[str] | None = None,
         sampling: Sampling = "sobol",
     ) -> Result:
         """Run the policies as they stand.
@@ -173,12 +181,13 @@ class Scenario:
             paths: The number of paths of a scenario with random rates or uncertain parameters;
                 1,024 by default. A deterministic scenario has no `path` dimension.
             seed: The seed of all random draws.
-            keep: The variables to keep for every path; by default, all. Of the others the result
-                holds the mean and `<name>_standard_error`, so `keep=[]` needs little memory.
+            keep: The variables to keep for every path. By default all, unless `bands` or `means` is given.
             bands: Variables for which to add `<name>_band`, the 10th and 90th percentile over paths.
+            means: The variables to give as a mean over paths with `<name>_standard_error`. By default,
+                all that are not kept. Naming few saves time, since the rest are not computed.
             sampling: How uncertain parameters are drawn: `"sobol"` or `"latin_hypercube"`.
         """
-        return simulate(self, Plan(self, paths, seed, sampling, keep, bands))
+        return simulate(self, Plan(self, paths, seed, sampling, keep, bands, means))
 
     def optimize(
         self,
@@ -187,6 +196,7 @@ class Scenario:
         seed: int = 0,
         keep: Iterable[str] | None = None,
         bands: Iterable[str] = (),
+        means: Iterable[str] | None = None,
         sampling: Sampling = "sobol",
         method: Literal["lbfgs", "adam"] = "lbfgs",
         max_iterations: int = 50_000,
@@ -198,6 +208,7 @@ class Scenario:
             seed: As in `simulate`.
             keep: As in `simulate`.
             bands: As in `simulate`.
+            means: As in `simulate`.
             sampling: As in `simulate`.
             method: `"lbfgs"`, a bounded quasi-Newton method, or `"adam"`.
             max_iterations: When to give up.
@@ -208,7 +219,9 @@ class Scenario:
         """
         from iamkit._solver.optimize import optimize
 
-        return optimize(self, lambda start: Plan(start, paths, seed, sampling, keep, bands), method, max_iterations)
+        return optimize(
+            self, lambda start: Plan(start, paths, seed, sampling, keep, bands, means), method, max_iterations
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self._key() == other._key()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import functools
 import inspect
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -51,23 +52,28 @@ def check_plugin_class(plugin: Any) -> None:
     """Catch misspelt hooks and methods, which would otherwise never be called."""
     if isinstance(plugin, type):
         raise IamkitError(f"{plugin.__name__} is a class. Attach an instance: {plugin.__name__}(...).")
-    kind = type(plugin).__name__
-    methods = dict(inspect.getmembers(type(plugin), inspect.isfunction))
+    cls: Any = type(plugin)
+    _check_methods(cls)
+    check_component(plugin)
+
+
+@functools.lru_cache(maxsize=256)
+def _check_methods(cls: type) -> None:
+    kind, methods = cls.__name__, dict(inspect.getmembers(cls, inspect.isfunction))
     answered = {name: options["specname"] or name for name, f in methods.items() if (options := _marked(f))}
     for hook in answered.values():
         if hook not in HOOKS:
             raise IamkitError.unknown("hook", hook, HOOKS, kind)
-    if not isinstance(plugin, Plugin) or not answered:
+    if not issubclass(cls, Plugin) or not answered:
         bases = ", ".join(base.__name__ for base in HOOKS.values())
         raise IamkitError(f"{kind} is not a plug-in that fills a hook. Derive it from one of iamkit's {bases}.")
-    known = {name for base in HOOKS.values() if isinstance(plugin, base) for name in dir(base) if name[0] != "_"}
+    known = {name for base in HOOKS.values() if issubclass(cls, base) for name in dir(base) if name[0] != "_"}
     inherited = [name for name in known if getattr(methods.get(name), "__module__", None) == Plugin.__module__]
     for name in methods.keys() - known - answered.keys():
         if name[0] != "_" and (meant := difflib.get_close_matches(name, inherited, n=1, cutoff=0.88)):
             raise IamkitError(
                 f"{kind}.{name} is never called. Did you mean {meant[0]!r}? If it is a helper, start it with `_`."
             )
-    check_component(plugin)
 
 
 def _marked(function: Any) -> Any:

@@ -90,9 +90,7 @@ def _common_units(name: str, given: dict[int, tuple[str, str]]) -> tuple[str, di
         generic = {k: _TO_CO2.get(units, (units, 1.0)) for k, (units, _) in generic.items()}
     units = sorted({units for units, _ in generic.values()})
     if len(units) > 1:
-        warn(
-            f"{name} has different units in these results ({', '.join(units)}) and is not converted. Compare it with care."
-        )
+        warn(f"{name} has different units ({', '.join(units)}) and is not converted. Compare it with care.")
     currencies = {currency for _, currency in given.values()}
     currency = currencies.pop() if len(currencies) == 1 else "own currency"
     return " or ".join(units).replace(_CURRENCY, currency), {k: factor for k, (_, factor) in generic.items()}

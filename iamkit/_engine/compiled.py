@@ -15,7 +15,9 @@ from iamkit._component import Location
 from iamkit._engine.rates import Rates, random_rates
 from iamkit._engine.run import Run, everything
 from iamkit._model import Values
+from iamkit._xla import jit
 
+FORWARD_MODE_UP_TO = 2  # parameters, whose tangents then cost less than a backward pass
 cached = functools.lru_cache(maxsize=64)
 
 
@@ -36,25 +38,23 @@ def over_paths(function: Callable[..., Any], chunk: Any, *more: Any, axis: int =
 
 
 def path_run(assembly: Assembly, path: Chunk, rescaling: Any, **options: Any) -> Run:
-    rates = path.rates and path.rates._replace(surprise=path.rates.surprise * rescaling)
+    rates = path.rates and path.rates._replace(rescaling=rescaling)
     return Run(assembly.override(path.drawn), rates, **options)
 
 
 @cached
-def rates_function(structure: Structure) -> Callable[..., Rates]:
-    @jax.jit
+def rates_function(structure: Structure) -> Any:
     def rates(numbers: Any, drawn: Any, noise: Any) -> Rates:
         assembly = structure.unpack(numbers)
         return over_paths(lambda path: random_rates(assembly.override(path[0]), path[1]), (drawn, noise))
 
-    return rates
+    return jit(rates, batched=True)
 
 
 @cached
-def values_function(structure: Structure) -> Callable[..., Values]:
-    """Return every variable. One that is the same on all paths comes back with a path axis of length 1."""
+def values_function(structure: Structure, batched: bool, wanted: frozenset[str] | None = None) -> Any:
+    """Return the wanted variables. One that is the same on all paths comes back with a path axis of length 1."""
 
-    @jax.jit
     def values(numbers: Any, chunk: Chunk, rescaling: Any, shadow_prices: Any) -> Values:
         assembly, varies = structure.unpack(numbers), {}
         notice = jax.custom_batching.custom_vmap(lambda values: values)
@@ -65,12 +65,12 @@ def values_function(structure: Structure) -> Callable[..., Values]:
             return values, batched[0]
 
         def one(path: Chunk, prices: Any) -> Values:
-            return notice(everything(path_run(assembly, path, rescaling, shadow_prices=prices)))
+            return notice(everything(path_run(assembly, path, rescaling, shadow_prices=prices), wanted))
 
         outputs = over_paths(one, chunk, shadow_prices)
         return {name: array if varies.get(name) else array[..., :1] for name, array in outputs.items()}
 
-    return values
+    return jit(values, batched)
 
 
 @attrs.frozen
@@ -85,7 +85,7 @@ class Free:
 
 
 @cached
-def solver_functions(structure: Structure, free: Free) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def solver_functions(structure: Structure, free: Free, batched: bool) -> tuple[Any, Any]:
     """Return welfare and the constrained variables by path, and the gradient of a weighted sum of them."""
 
     def forward(x: Any, numbers: Any, chunk: Chunk, rescaling: Any, windfall: Any) -> Values:
@@ -99,7 +99,10 @@ def solver_functions(structure: Structure, free: Free) -> tuple[Callable[..., An
         return over_paths(one, chunk, axis=0)
 
     def backward(weights: Values, x: Any, *rest: Any) -> tuple[Any, Any]:
+        if batched and x.size <= FORWARD_MODE_UP_TO:
+            slopes, outputs = jax.jacfwd(lambda x: (forward(x, *rest),) * 2, has_aux=True)(x)
+            return outputs["welfare"], sum(jnp.tensordot(w, slopes[name], w.ndim) for name, w in weights.items())
         outputs, pull_back = jax.vjp(lambda x: forward(x, *rest), x)
         return outputs["welfare"], pull_back(weights)[0]
 
-    return jax.jit(forward), jax.jit(backward)
+    return jit(forward, batched), jit(backward, batched)

@@ -131,7 +131,7 @@ def _combine(scenario: Scenario, plan: Plan, tally: Tally) -> dict[str, np.ndarr
         with blame(metric, "combine"), np.errstate(all="ignore"):
             values = metric.combine({name.removeprefix(prefix): tally.mean(name) for name in own}, setting)
         for name in [*values, *declared]:
-            if name not in declared or (name not in values and name not in own):
+            if name not in declared or (name not in values and name not in own and plan.wanted is None):
                 raise IamkitError(f"{label(metric)} must both declare {name!r} in `variables` and return it.")
         for name, value in values.items():
             combined[name] = np.asarray(value, dtype=float)

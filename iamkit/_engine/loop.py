@@ -33,8 +33,8 @@ def run_path(
     no_costs = dict.fromkeys(setting.cost_streams, zero)
     rows = {
         "clock": clock(assembly.grid),
-        "rates": rates,
-        "expected": expected_discount(assembly, setting),
+        "rates": rates._replace(rescaling=None),
+        "expected": expected_discount(assembly, setting) * (1 if rates.rescaling is None else rates.rescaling),
         "pulses": dict(pulses),
         "model": drivers_of(model, assembly.grid, steps),
         "process": process and drivers_of(process, setting, steps),

@@ -31,15 +31,18 @@ class Plan:
         sampling: Any,
         keep: Iterable[str] | None = (),
         bands: Iterable[str] = (),
+        means: Iterable[str] | None = None,
     ) -> None:
         assembly = scenario._assembly
         self.request = Request.check(assembly, scenario._uncertain, paths, seed, sampling)
         setting = assembly.setting()
         self.variables, self.coordinates = catalogue(assembly, setting), coordinates(assembly, setting)
-        self.keep = {"welfare", *self._names("keep", self.variables if keep is None else keep)}
         self.bands = self._names("bands", bands)
+        everything = keep is None and means is None and not self.bands
+        self.keep = {"welfare", *self._names("keep", self.variables if everything else keep or ())}
+        self.wanted = None if means is None else frozenset([*self.keep, *self.bands, *self._names("means", means)])
 
-        outputs = _trace(scenario, self.request.chunk_size)
+        outputs = _trace(scenario, self.request.chunk_size, self.wanted)
         self.shapes = {name: array.shape[:-1] for name, array in outputs.items()}
         self.varying = {name for name, array in outputs.items() if array.shape[-1] > 1}
         self.dims = {
@@ -86,7 +89,7 @@ class Plan:
         return dims
 
 
-def _trace(scenario: Scenario, size: int) -> dict[str, Any]:
+def _trace(scenario: Scenario, size: int, wanted: frozenset[str] | None) -> dict[str, Any]:
     assembly = scenario._assembly
     structure, numbers = assembly.pack()
 
@@ -99,5 +102,7 @@ def _trace(scenario: Scenario, size: int) -> dict[str, Any]:
     rates = None
     if process := assembly.one("discounting"):
         noise = blank(len(assembly.grid), process.noise_size(), size)
-        rates = jax.eval_shape(rates_function(structure), numbers, drawn, noise)
-    return jax.eval_shape(values_function(structure), numbers, Chunk(drawn, rates), blank(len(assembly.grid)), {})
+        rates = rates_function(structure).eval_shape(numbers, drawn, noise)
+    return values_function(structure, size > 1, wanted).eval_shape(
+        numbers, Chunk(drawn, rates), blank(len(assembly.grid)), {}
+    )

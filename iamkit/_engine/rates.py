@@ -15,11 +15,12 @@ from iamkit._setting import Setting, Step
 
 
 class Rates(NamedTuple):
-    """Arrays by step. `surprise` is the discount factor divided by its exact mean."""
+    """Arrays by step. `surprise` is the discount factor divided by its exact mean, before `rescaling`."""
 
     short_rate: Any
     surprise: Any
     bond_prices: Any = None
+    rescaling: Any = None
 
 
 def records_bonds(assembly: Assembly) -> bool:

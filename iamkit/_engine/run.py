@@ -16,6 +16,7 @@ from iamkit._engine.loop import run_path
 from iamkit._engine.rates import Rates
 from iamkit._errors import IamkitError, blame
 from iamkit._model import Values, Variable
+from iamkit._plugin import Metric
 from iamkit._setting import Setting
 
 
@@ -130,15 +131,22 @@ class Run:
         return self._measured[number]
 
 
-def everything(run: Run) -> Values:
-    """Return all that has a value on one path. A metric's undeclared values are keyed `<number>:<name>`."""
-    values = dict(run._steps)
-    # These two give standard errors that allow for the rescaling of discount factors.
-    utility = values["utility"].reshape(len(run.setting.grid), -1).sum(axis=1)
-    values["welfare_by_step"] = utility * values["discount_factor"] * run.setting.grid.lengths
-    if run._rates:
-        values["surprise"] = run._rates.surprise
-    for number, metric in enumerate(run._assembly.all("metrics")):
+def everything(run: Run, wanted: frozenset[str] | None = None) -> Values:
+    """Return what has a value on one path: all of it, or what is wanted and what the kernel itself needs.
+
+    A metric's undeclared values are keyed `<number>:<name>`.
+    """
+    assembly, values = run._assembly, dict(run._steps)
+    needed = {"consumption", *(policy.control for policy in assembly.all("policy"))}
+    needed |= {constraint.variable for constraint in assembly.all("constraints")}
+    for number, metric in enumerate(assembly.all("metrics")):
         declared = metric.variables(run.setting)
-        values |= {name if name in declared else f"{number}:{name}": x for name, x in run._measure(number).items()}
-    return values | {f"world_{name}": run[f"world_{name}"] for name in values if f"world_{name}" in run}
+        measured = {name if name in declared else f"{number}:{name}": x for name, x in run._measure(number).items()}
+        values |= measured
+        needed |= set(measured) if type(metric).combine is not Metric.combine else set()
+    values |= {f"world_{name}": run[f"world_{name}"] for name in values if f"world_{name}" in run}
+    values = {name: x for name, x in values.items() if wanted is None or name in wanted | needed}
+    # These two give standard errors that allow for the rescaling of discount factors.
+    utility = run["utility"].reshape(len(assembly.grid), -1).sum(axis=1)
+    values["welfare_by_step"] = utility * run["discount_factor"] * assembly.grid.lengths
+    return values | ({"surprise": run._rates.surprise} if run._rates else {})

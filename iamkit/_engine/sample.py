@@ -24,7 +24,7 @@ from iamkit._resources import MAX_PATHS, workers
 
 T = TypeVar("T")
 
-CHUNK = 256
+CHUNK = 512
 DEFAULT_PATHS = 1024
 _BOND_BUDGET = 2**28  # bytes of bond prices worth storing; beyond that they are recomputed
 
@@ -36,6 +36,7 @@ class Request:
     paths: int | None
     seed: int
     sampling: str
+    chunk_size: int
 
     @classmethod
     def check(cls, assembly: Assembly, uncertain: Mapping[str, Any], paths: Any, seed: Any, sampling: Any) -> Request:
@@ -43,12 +44,10 @@ class Request:
         if sampling not in ("sobol", "latin_hypercube"):
             raise IamkitError.unknown("sampling", sampling, ["sobol", "latin_hypercube"])
         random = uncertain or assembly.one("discounting")
-        return cls(paths if random else None, whole("seed", seed, 0, 2**63 - 1), sampling)
-
-    @property
-    def chunk_size(self) -> int:
-        # Two sizes only, so that a new number of paths rarely recompiles.
-        return 1 if self.paths is None else CHUNK if self.paths > 64 else min(CHUNK, 16)
+        # Few sizes, so that a new number of paths rarely recompiles. Long or wide paths take a smaller one.
+        large = len(assembly.grid) * max(len(assembly.model.regions), 1) > 600
+        size = min(CHUNK, 16 if paths <= 64 else 128 if large else CHUNK) if random else 1
+        return cls(paths if random else None, whole("seed", seed, 0, 2**63 - 1), sampling, size)
 
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
@@ -157,12 +156,12 @@ class Sample:
 
     def map(self, function: Callable[[int], T]) -> Iterator[T]:
         """Apply a function to the number of each chunk on all cores, and yield the answers in order."""
-        yield function(0)  # alone, so that compilation happens once
         if len(self) == 1:
+            yield function(0)
             return
         with ThreadPoolExecutor(workers()) as pool:
             waiting: deque[Future[T]] = deque()
-            for number in range(1, len(self)):
+            for number in range(len(self)):
                 waiting.append(pool.submit(function, number))
                 if len(waiting) > 2 * workers():
                     yield waiting.popleft().result()

@@ -26,7 +26,7 @@ LIMIT_TOLERANCE = 1e-6
 
 def simulate(scenario: Scenario, plan: Plan) -> Result:
     constraints = scenario._assembly.all("constraints")
-    plan.keep |= {constraint.variable for constraint in constraints}
+    plan.keep |= {constraint.variable for constraint in constraints}  # to see whether they hold
     result = run(scenario, plan, Sample(scenario._assembly, scenario._uncertain, plan.request))
     for constraint in constraints:
         values = result[constraint.variable]
@@ -63,7 +63,7 @@ def run(scenario: Scenario, plan: Plan, sample: Sample, prices: Values | None = 
 
 def _gather(scenario: Scenario, plan: Plan, sample: Sample, prices: Values) -> tuple[Tally, dict[int, str]]:
     structure, numbers = scenario._assembly.pack()
-    function, controls = values_function(structure), scenario._assembly.setting().controls
+    function, controls = values_function(structure, sample.size > 1, plan.wanted), scenario._assembly.setting().controls
     count = plan.request.paths or 1
     tally = Tally({name: np.empty((*plan.shapes[name], count)) for name in plan.held})
 
@@ -146,7 +146,7 @@ def replay(scenario: Scenario, paths: int, seed: int, sampling: str, path: int, 
     if set(failures) - set(sample.invalid):
         sample = sample.select(np.setdiff1d(sample.paths, list(failures)))
     structure, numbers = scenario._assembly.pack()
-    outputs = values_function(structure)(numbers, sample.chunk_of(np.array([path])), sample.rescaling, {})
+    outputs = values_function(structure, True)(numbers, sample.chunk_of(np.array([path])), sample.rescaling, {})
     variables = {
         name: (
             dims,

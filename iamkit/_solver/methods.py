@@ -97,12 +97,13 @@ def hessian(search: Search) -> np.ndarray | None:
 def polish(search: Search, matrix: np.ndarray, tolerance: float) -> None:
     """Take Newton steps with a Hessian from a smaller sample, corrected by BFGS updates."""
     for _ in range(8):
-        if search.budget.left <= 0 or search.slope() <= tolerance:
-            return
         before = search.best
         free = search.projected(before.gradient) != 0
         step = np.zeros_like(before.x)
         step[free] = -np.linalg.solve(matrix[np.ix_(free, free)], (before.gradient * search.scale)[free])
+        # Along a valley the slope is small while the optimum is still far, which Newton's step shows.
+        if search.budget.left <= 0 or -step @ (before.gradient * search.scale) <= tolerance**2:
+            return
         search.budget.spend()
         after = search.evaluate(search.box.clip(before.x + step * search.scale))
         if after is None:

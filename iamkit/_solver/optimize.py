@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-6
 _AIM = 1e-8  # where evaluations are cheap, this pins down late years too
-_PILOT_PATHS = 512
+_PILOT_PATHS = 1024
 
 
 def optimize(scenario: Scenario, make_plan: Callable[[Scenario], Plan], method: str, max_iterations: int) -> Result:
@@ -40,7 +40,7 @@ def optimize(scenario: Scenario, make_plan: Callable[[Scenario], Plan], method: 
             raise IamkitError(
                 f"{path} has a distribution, but `optimize` fits it. Give it a number, or use `simulate`."
             )
-    scenario = _at(scenario, box, box.start)
+    scenario = scenario._overridden(box.free.spread(box.start))
     plan = make_plan(scenario)
     sample = Sample(scenario._assembly, scenario._uncertain, plan.request)
     with Progress("Optimising") as progress:
@@ -59,7 +59,7 @@ def _solve(
 ) -> tuple[Problem, Outcome]:
     assembly, x = scenario._assembly, box.start
     whole_problem = Problem(assembly, box, sample)
-    if len(sample.paths) >= 4 * _PILOT_PATHS:
+    if len(sample.paths) >= 3 * _PILOT_PATHS:
         pilot = Problem(assembly, box, sample.select(sample.paths[:_PILOT_PATHS]))
         x, failed = _start(pilot, x)
         if not failed.any():

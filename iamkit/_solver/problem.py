@@ -97,7 +97,7 @@ class Problem:
         self.plain = not self.limited and not assembly.one("objective")
         structure, numbers = assembly.pack()
         self._numbers, self._rescaling = jax.device_put((numbers, sample.rescaling))
-        self._forward, self._backward = solver_functions(structure, box.free)
+        self._forward, self._backward = solver_functions(structure, box.free, sample.size > 1)
         self._judge, self._pull_back = _judges(structure)
         self._mean = {"welfare": np.full(len(sample.paths), 1 / len(sample.paths))}
 

@@ -38,6 +38,7 @@ class Case:
     seed: int = attrs.field(default=0, kw_only=True)
     keep: tuple[str, ...] | None = attrs.field(default=None, converter=_names, kw_only=True)
     bands: tuple[str, ...] | None = attrs.field(default=(), converter=_names, kw_only=True)
+    means: tuple[str, ...] | None = attrs.field(default=None, converter=_names, kw_only=True)
     sampling: Any = attrs.field(default="sobol", kw_only=True)
 
 
@@ -114,8 +115,9 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
 def attempt(case: Case) -> Result | str:
     """Return the result of a case, or what went wrong."""
     run = case.scenario.optimize if case.optimize else case.scenario.simulate
+    options = {name: getattr(case, name) for name in ("paths", "seed", "keep", "means", "sampling")}
     try:
-        return run(paths=case.paths, seed=case.seed, keep=case.keep, bands=case.bands or (), sampling=case.sampling)
+        return run(bands=case.bands or (), **options)
     except Exception as error:
         return str(error) if isinstance(error, IamkitError) else f"{type(error).__name__}: {error}"
 
@@ -133,7 +135,8 @@ def _fingerprint(case: Case) -> str:
     description = describe_scenario(case.scenario)
     request = Request.check(case.scenario._assembly, case.scenario._uncertain, case.paths, case.seed, case.sampling)
     # What has no effect on a deterministic case must not make it run again.
-    options = [*attrs.astuple(request), case.keep and sorted(case.keep), case.bands] if request.paths else []
+    options = [request.paths, request.seed, request.sampling, case.keep, case.bands] if request.paths else []
+    options += [case.means, case.keep, case.bands] if case.means is not None else []
     sources = [_source_hash(package) for package in sorted(packages(description) | {"iamkit"})]
     text = json.dumps([description, case.optimize, options, sources])
     return hashlib.sha256(text.encode()).hexdigest() if all(sources) and '{"code":' not in text else ""

@@ -84,13 +84,17 @@ def _long_form(datasets: Iterable[xr.Dataset]) -> pd.DataFrame:
 def format_table(table: pd.DataFrame) -> tuple[list[tuple[str, str]], list[list[tuple[str, str]]]]:
     """Return the header and the rows as text, each with its kind."""
 
-    def cell(value: Any) -> tuple[str, str]:
+    def cell(value: Any, whole: bool) -> tuple[str, str]:
         if isinstance(value, bool | np.bool_):
             return ("holds", "holds") if value else ("fails", "fails")
         if isinstance(value, float):
-            digits = 0 if value % 1 == 0 else 1 if abs(value) >= 1e4 else 3
+            digits = 0 if whole else 1 if abs(value) >= 1e4 else 3
             return "–" if np.isnan(value) else f"{value:.{digits}f}", "number"
-        return str(value), ""
+        return str(value), "short" if len(str(value)) <= 32 else ""
 
     header = [(str(name), "number" * (table[name].dtype.kind == "f")) for name in table]
-    return header, [[cell(value) for value in row] for row in table.itertuples(index=False)]
+    whole = [
+        kind != "" and bool((table[name].dropna() % 1 == 0).all())
+        for name, (_, kind) in zip(table, header, strict=True)
+    ]
+    return header, [list(map(cell, row, whole)) for row in table.itertuples(index=False)]

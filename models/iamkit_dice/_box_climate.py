@@ -88,7 +88,7 @@ class BoxClimate(Climate):
         return dict(zip(_CARBON + _HEAT, (*carbon, observed.temperature, self.initial_ocean_temperature), strict=True))
 
     def _forcing(self, carbon: Any) -> jax.Array:
-        return self.doubling_forcing / np.log(2) * jnp.log(carbon / self.equilibrium_carbon)
+        return self.doubling_forcing / np.log(2) * jnp.log(carbon * (1 / self.equilibrium_carbon))
 
     def update(
         self, state: Any, emissions: Any, other_forcing: tuple[Any, Any], drivers: Any

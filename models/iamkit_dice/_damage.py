@@ -10,6 +10,30 @@ import jax.numpy as jnp
 from iamkit import Component, field, power
 
 
+@jax.custom_jvp
+def _usually_square(base: Any, exponent: Any) -> jax.Array:
+    """A general power would cost a fifth of the whole step, and the exponent is nearly always 2."""
+    return jax.lax.cond(exponent == 2, lambda: base * base, lambda: power(base, exponent))
+
+
+def _along_base(tangent: Any, value: Any, base: Any, exponent: Any) -> jax.Array:
+    return tangent * exponent * value / jnp.where(base == 0, 1, base)
+
+
+def _along_exponent(tangent: Any, value: Any, base: Any, exponent: Any) -> jax.Array:
+    return tangent * value * jnp.log(jnp.where(base == 0, 1, base))
+
+
+def _derivative(primals: Any, tangents: Any) -> tuple[jax.Array, Any]:
+    value, parts = _usually_square(*primals), zip((_along_base, _along_exponent), tangents, strict=True)
+    return value, sum(
+        part(t, value, *primals) for part, t in parts if not isinstance(t, jax.custom_derivatives.SymbolicZero)
+    )
+
+
+_usually_square.defjvp(_derivative, symbolic_zeros=True)
+
+
 class Damage(Component, abc.ABC):
     """The base of damage parts."""
 
@@ -27,7 +51,7 @@ class NordhausDamage(Damage):
     exponent: float = field(2.0, unit="1", gt=0, doc="The power, a₃.")
 
     def share(self, temperature: Any) -> jax.Array:
-        return self.linear * temperature + self.coefficient * power(abs(temperature), self.exponent)
+        return self.linear * temperature + self.coefficient * _usually_square(abs(temperature), self.exponent)
 
 
 @attrs.frozen(kw_only=True)

@@ -23,6 +23,6 @@ class CostShares(Metric):
         return {name: Variable("1", title) for name, title in titles.items()}
 
     def measure(self, run: Run) -> dict[str, Any]:
-        costs = {f"{stream}_per_gdp": run[stream] for stream in run.setting.cost_streams}
+        costs: dict[str, Any] = {f"{stream}_per_gdp": run[stream] for stream in run.setting.cost_streams}
         costs["base_cost_per_gdp"] = sum(run[stream] for stream in run.setting.model.cost_streams)
         return shares(costs, run["gross_output"])

@@ -64,7 +64,8 @@ def cases(base: Scenario, paths: int, seed: int) -> dict[str, Case]:
     found = {name: Case(scenario) for name, scenario in deterministic.items()}
     for name, scenario in stochastic.items():
         keep = [f"{prefix}cost_per_gdp"] * name.startswith("stochastic") + ["short_rate"] * (name == "stochastic")
-        found[name] = Case(scenario, paths=paths, seed=seed, keep=keep, bands=[prefix + panel for panel in PANELS])
+        bands = [prefix + panel for panel in PANELS]
+        found[name] = Case(scenario, paths=paths, seed=seed, keep=keep, bands=bands)
 
     at_rate = ramp if _has_constant_rate(base) else ramp.attach(iamkit.ConstantRate(0.015))
     found |= {rate_case(rate): Case(at_rate.with_parameters({"constant_rate.rate": rate})) for rate in RATES}
@@ -72,7 +73,7 @@ def cases(base: Scenario, paths: int, seed: int) -> dict[str, Case]:
         for volatility in VOLATILITIES:
             # Sample means of the discount factor are exact, so a few paths do for a policy that ignores rates.
             scenario = base.attach(HullWhite(volatility=volatility, fit=fit), Ramp())
-            found[volatility_case(fit, volatility)] = Case(scenario, paths=16, seed=seed, keep=[])
+            found[volatility_case(fit, volatility)] = Case(scenario, paths=16, seed=seed, means=[])
     return found
 
 

@@ -20,7 +20,7 @@ def claims(findings: Findings) -> pd.DataFrame:
 
 
 def _percent(*values: Any, joint: str = ", ") -> str:
-    return joint.join(f"{100 * float(value):.2f}" for value in values) + " %"
+    return joint.join(f"{100 * float(value):z.2f}" for value in values) + " %"
 
 
 def _after(data: xr.DataArray, years: float) -> xr.DataArray:
@@ -130,13 +130,14 @@ def _extensions(findings: Findings) -> Iterator[Claim]:
         rise < 0.005,
     )
     for case, claim in [
-        ("stochastic_funded", "Funding reduces the cost risk under stochastic rates."),
-        ("stochastic_limited", "So does default compensation."),
+        ("stochastic_funded", "Funding significantly reduces the cost risk under stochastic rates."),
+        ("stochastic_limited", "Default compensation reduces it too."),
     ]:
         bands = _after(findings.of(case, "stochastic")["base_cost_per_gdp_band"], 200)
-        widths = (bands.isel(quantile=1) - bands.isel(quantile=0)).values
-        test = "After 200 years, the 10th and 90th percentile of cost before surcharge are closer."
-        yield claim, test, _percent(*widths, joint=" against "), widths[0] < widths[1]
+        highs, widths = bands.isel(quantile=1).values, (bands.isel(quantile=1) - bands.isel(quantile=0)).values
+        for measure, values in [("90th percentile", highs), ("gap between the 10th and 90th percentile", widths)]:
+            test = f"After 200 years, the {measure} of cost before surcharge is a tenth smaller."
+            yield claim, test, _percent(*values, joint=" against "), values[0] < 0.9 * values[1]
     for case, reading in [
         ("as_written", "As written, 10 % on damage above the threshold"),
         ("deterministic_limited", "With a factor of 10 on total cost above the threshold"),

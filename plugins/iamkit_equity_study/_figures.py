@@ -32,6 +32,8 @@ _LIMITED = "Cost is before any surcharge; the dashed line includes it, and the d
 
 def add_figures(report: iamkit.Report, findings: Findings) -> None:
     colors = {LABELS[case]: color for case, color in _COLORS.items()}
+    middle = "Stochastic, σ = 0.3 %"
+    colors[middle] = _COLORS["stochastic"]
     last = findings.world["year"][0].item() + _YEARS_SHOWN
     pathways = partial(plots.pathways, colors=colors)
 
@@ -100,12 +102,13 @@ def add_figures(report: iamkit.Report, findings: Findings) -> None:
     for kind, cases in groups.items():
         caption = _LIMITED + f" {_BANDS}" * (kind == "stochastic")
         add(f"extensions_{kind}", f"The extensions, {kind} rates", pathways, panels(*cases), caption)
+    volatilities = panels("low_volatility", "stochastic", "high_volatility")
     add(
         "volatility",
         "The effect of volatility",
         pathways,
-        panels("low_volatility", "stochastic", "high_volatility"),
-        f"The middle case has σ = 0.3 %, and θ is fitted to the discount curve. {_BANDS}",
+        volatilities.assign_coords(scenario=[LABELS["low_volatility"], middle, LABELS["high_volatility"]]),
+        f"In each case θ is fitted to the discount curve. {_BANDS}",
     )
     add(
         "ramp_time_by_rate",

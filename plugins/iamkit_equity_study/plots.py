@@ -51,7 +51,8 @@ def cost_sensitivities(data: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw the weighted sensitivities from `CostSensitivity`, for its first parameter."""
     ax = _streams(data, "{}_sensitivity", ax)
     name = str(data["policy_parameter"].values.flat[0]).rpartition(".")[2].replace("_", " ")
-    ax.set_ylabel(f"Weighted change in cost\n(utils/yr per unit of {name})")
+    ax.set_ylabel("Weighted change in cost (utils/yr)")
+    ax.set_title(f"For one more unit of {name}", loc="left")
     return ax
 
 
@@ -89,9 +90,10 @@ def pathways(
     panels = list(np.ravel(np.array(ax, dtype=object)))
     names = {"emissions": "a  Emissions", "abatement_rate": "b  Abatement", "damage_cost_per_gdp": "c  Damage"}
     for panel, (name, title) in zip(panels, names.items(), strict=False):
-        series(data, name, ax=panel, colors=colors, legend=name == "emissions")
+        series(data, name, ax=panel, colors=colors, legend=name == "damage_cost_per_gdp")
         panel.set_title(title, loc="left")
     panels[2].set_ylabel("Damage (% of GDP)")
+    panels[2].set_ylim(top=1.15 * panels[2].get_ylim()[1])  # room for the legend
     cost_per_gdp(data, ax=panels[3], colors=colors, legend=False).set_title("d  Total cost", loc="left")
     return panels
 
@@ -99,7 +101,7 @@ def pathways(
 def cost_per_gdp(
     data: xr.Dataset, *, ax: Axes | None = None, colors: Mapping[str, str] | None = None, legend: bool = True
 ) -> Axes:
-    """Draw cost before any surcharge, with a dashed line for the mean as paid where that differs. Needs `CostShares`."""
+    """Draw cost before any surcharge, and dashed the mean as paid where that differs. Needs `CostShares`."""
     ax = axes(ax)
     before = len(ax.get_lines())
     series(data, "base_cost_per_gdp", ax=ax, colors=colors, legend=False)
@@ -110,11 +112,11 @@ def cost_per_gdp(
         own, plain = (array.isel(scenario=number, missing_dims="ignore").dropna("year") for array in (paid, base))
         if abs(own - plain).max() > 1e-9:
             dashed += ax.plot(
-                own["year"], 100 * own, "--", color=line.get_color(), linewidth=1.1, label="The same with its surcharge"
+                own["year"], 100 * own, "--", color=line.get_color(), linewidth=1.1, label="Including the surcharge"
             )
     ax.axhline(3, color="0.3", linewidth=0.8, linestyle=":")
     ax.set_ylabel("Cost (% of GDP)")
-    if shown := [line for line in (lines * legend) + dashed[:1] if line.get_label()]:
+    if shown := [line for line in (lines * legend) + dashed[:1] if not str(line.get_label()).startswith("_")]:
         ax.legend(handles=shown, frameon=False, loc="lower right")
     return ax
 

@@ -51,14 +51,14 @@ class AbatementFunding(CostTransformation):
         }
 
     def init(self, setting: Setting, costs: dict[str, Any]) -> Any:
-        # The next payment is held apart from the later ones, which the backward pass then need not store.
+        # The next payment is also held on its own, so that the backward pass need not store the whole schedule.
         zero = costs[self.stream]
         return zero, jnp.zeros((*zero.shape, self.bond_horizon(setting.grid)))
 
     def update(self, costs: dict[str, Any], state: Any, step: Step) -> tuple[dict[str, Any], Any]:
-        (due, later), cost, loans = state, costs[self.stream], step.drivers["loans"]
+        (due, schedule), cost, loans = state, costs[self.stream], step.drivers["loans"]
         if not len(loans):
             return costs, state
-        schedule = later + cost[..., None] * loans / step.bond_prices[: len(loans)]
-        later = jnp.concatenate([schedule[..., 1:], jnp.zeros_like(schedule[..., :1])], axis=-1)
-        return costs | {self.stream: due + cost * step.drivers["cash"]}, (schedule[..., 0], later)
+        schedule = jnp.concatenate([schedule[..., 1:], jnp.zeros_like(schedule[..., :1])], axis=-1)
+        schedule += cost[..., None] * loans / step.bond_prices[: len(loans)]
+        return costs | {self.stream: due + cost * step.drivers["cash"]}, (schedule[..., 0], schedule)

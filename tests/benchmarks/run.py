@@ -1,0 +1,197 @@
+"""Measures iamkit against the baselines: `python tests/benchmarks/run.py [name ...]`.
+
+Answers are checked to be equal first. Rivals take turns, and each time is the best of several.
+"""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from importlib.metadata import version
+
+import by_hand
+import numpy as np
+import with_ipopt
+from calibration import SAVINGS
+from scipy import stats
+
+import iamkit
+from iamkit._engine.plan import Plan
+from iamkit._engine.sample import Sample
+from iamkit._solver.problem import Box, Problem
+from iamkit_dice import Dice2016
+from iamkit_funding import AbatementFunding
+from iamkit_hull_white import HullWhite
+from iamkit_ramps import RateLinkedRamp
+
+PATHS = 10_000
+
+
+def annual(step=1.0):
+    scenario = iamkit.Scenario(Dice2016(), iamkit.TimeGrid.regular(2015, 2515, step))
+    return scenario.attach(iamkit.ConstantRate(0.015), iamkit.Constant("savings_rate", SAVINGS))
+
+
+def free_form():
+    return annual().attach(iamkit.FreeForm("abatement_rate", upper=1.0))
+
+
+def stochastic(step=1.0):
+    return annual(step).attach(HullWhite(), RateLinkedRamp())
+
+
+def timed(function):
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def race(*functions, rounds=7):
+    return np.min([[timed(function) for function in functions] for _ in range(rounds)], axis=0)
+
+
+def show(work, ours, theirs, target=None):
+    verdict = "" if target is None else f"<= {target:.2f} | {'met' if ours / theirs <= target else 'MISSED'}"
+    print(f"| {work} | {ours:.3f} s | {theirs:.3f} s | {ours / theirs:.2f} | {verdict or '| '} |", flush=True)
+
+
+def in_new_process(*command):
+    """Return the output, the seconds and the peak memory in GB of a command, with nothing compiled before."""
+    with tempfile.TemporaryDirectory() as cache:
+        start, settings = time.perf_counter(), {"JAX_COMPILATION_CACHE_DIR": cache, "PYTHONPATH": sys.path[0]}
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | settings) as process:
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+            assert status == 0
+        return output, time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def python(code):
+    return in_new_process(sys.executable, "-c", f"from run import *; {code}")
+
+
+def ipopt():
+    for work, scenario, solve, target in [
+        ("DICE-2016R optimum, warm, to Ipopt's solve", iamkit.Scenario(Dice2016()), with_ipopt.build(False), 1),
+        ("Annual free-form optimum, warm, to Ipopt's solve", free_form(), with_ipopt.build(True), 1 / 3),
+        (
+            "The same under the 3 % limit, warm, to Ipopt's solve",
+            free_form().attach(iamkit.Limit("cost_per_gdp", upper=0.03)),
+            with_ipopt.build(True, limit=0.03),
+            3,
+        ),
+    ]:
+        np.testing.assert_allclose(scenario.optimize().welfare, solve(), rtol=0, atol=0.01)
+        show(work, *race(scenario.optimize, solve), target)
+    calls = ("lambda: free_form().optimize()", "lambda: with_ipopt.build(True)()")
+    times = [[float(python(f"print(timed({call}))")[0]) for call in calls] for _ in range(3)]
+    show("Annual free-form optimum, first call, to Ipopt's build and solve", *np.min(times, axis=0), 1)
+
+
+def _shared_rates():
+    result = stochastic().simulate(paths=PATHS, keep=["short_rate", "discount_factor"])
+    return result["short_rate"].values, result["discount_factor"].values
+
+
+def welfare():
+    scenario, rates, policy = stochastic(), _shared_rates(), np.array([0.0106, -0.15])
+    assembly, rival = scenario._assembly, by_hand.JaxDice(*rates)
+    # What the solver evaluates, with the rates drawn beforehand as they are for the baselines.
+    problem = Problem(assembly, Box.of(assembly), Sample(assembly, {}, Plan(scenario, PATHS, 0, "sobol").request))
+    value, gradient = rival.welfare_and_gradient(policy)
+    for other in (
+        problem.outputs(policy)["welfare"].mean(),
+        -problem.loss(policy)[0],
+        by_hand.numpy_welfare(policy, *rates),
+    ):
+        np.testing.assert_allclose(other, value, rtol=1e-11)
+    np.testing.assert_allclose(-problem.loss(policy)[1], gradient, rtol=1e-6)
+    ours, theirs, plain = race(
+        lambda: problem.outputs(policy),
+        lambda: rival.welfare(policy),
+        lambda: by_hand.numpy_welfare(policy, *rates),
+        rounds=15,
+    )
+    show("Welfare, 10,000 paths × 500 years, to hand-written JAX", ours, theirs, 1.15)
+    show("The same, to vectorised NumPy", ours, plain)
+    times = race(lambda: problem.loss(policy), lambda: rival.welfare_and_gradient(policy), rounds=15)
+    show("The same with its gradient, to hand-written JAX", *times, 1.15)
+
+
+def optimum():
+    scenario, rival = stochastic(), by_hand.JaxDice(*_shared_rates())
+    funded = scenario.attach(AbatementFunding(years=60))
+    result, (policy, value) = scenario.optimize(paths=PATHS, keep=[]), rival.optimize()
+    np.testing.assert_allclose(result.welfare, value, rtol=0, atol=1e-4)
+    np.testing.assert_allclose(result.scenario.get(RateLinkedRamp).rate_sensitivity, policy[1], rtol=1e-3)
+    solve, draw, ours, with_funding, with_means, with_paths = race(
+        rival.optimize,
+        lambda: by_hand.JaxDice(*by_hand.antithetic_rates(PATHS, 0)),
+        lambda: scenario.optimize(paths=PATHS, means=[]),
+        lambda: funded.optimize(paths=PATHS, means=[]),
+        lambda: scenario.optimize(paths=PATHS, keep=[]),
+        lambda: scenario.optimize(paths=PATHS),
+        rounds=5,
+    )
+    show("Stochastic optimum (policy and welfare), to hand-written JAX, both with their draws", ours, solve + draw, 0.5)
+    show("The same with the mean of every variable", with_means, solve + draw)
+    show("The same with every path of every variable", with_paths, solve + draw)
+    show("Stochastic optimum with 60-year funding, to the run without", with_funding, ours, 3)
+
+
+def scaling():
+    def run(paths, step):
+        scenario = stochastic(step)
+        return lambda: scenario.simulate(paths=paths, keep=[])
+
+    base, wide, long = race(run(PATHS, 1), run(10 * PATHS, 1), run(PATHS, 0.1), rounds=4)
+    show("100,000 paths, to 10 × 10,000 paths", wide, 10 * base, 1.2)
+    show("5,000 steps, to 10 × 500 steps", long, 10 * base, 1.2)
+    for work, paths, step in [("100,000 paths", 10 * PATHS, 1), ("5,000 steps", PATHS, 0.1)]:
+        memory = python(f"stochastic({step}).simulate(paths={paths}, keep=[])")[2]
+        print(f"{work}, means only: {memory:.2f} GB (target: under 2)")
+
+
+def noise():
+    seeds, scenario = range(16), stochastic()
+    ours = [
+        scenario.optimize(paths=PATHS, seed=seed, means=[]).scenario.get(RateLinkedRamp).rate_sensitivity
+        for seed in seeds
+    ]
+    theirs = [by_hand.JaxDice(*by_hand.antithetic_rates(PATHS, seed)).optimize()[0][1] for seed in seeds]
+    ours, theirs = (np.std(values, ddof=1) / -np.mean(values) for values in (ours, theirs))
+    print(f"Spread of a1 over 16 seeds: {ours:.2%}, antithetic {theirs:.2%}, ratio {ours / theirs:.2f} (target: 0.33)")
+
+
+def ensemble():
+    laws = {
+        "model.climate.sensitivity": stats.lognorm(0.26, scale=3.0),
+        "model.damage.coefficient": stats.lognorm(0.4, scale=0.00236),
+    }
+    scenario = Dice2016().optimum().attach(iamkit.SocialCostOfCarbon()).with_parameters(laws)
+    first, second = (timed(lambda: scenario.simulate(paths=PATHS)) for _ in range(2))
+    print(f"10,000 draws of DICE-2016R with the SCC: {first:.1f} s at first, then {second:.1f} s")
+
+
+def study():
+    command = os.path.join(os.path.dirname(sys.executable), "iamkit")
+    with tempfile.TemporaryDirectory() as out:
+        _, seconds, memory = in_new_process(command, "run", "equity", "--out", out)
+    print(f"iamkit run equity, cold: {seconds:.0f} s and {memory:.2f} GB (target: under 60 and 2)")
+    print(f"iamkit --help: {in_new_process(command, '--help')[1]:.2f} s")
+
+
+if __name__ == "__main__":
+    benchmarks = {
+        function.__name__: function for function in (study, ipopt, welfare, optimum, scaling, noise, ensemble)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(benchmarks)}; by default, all")
+    names = parser.parse_args().names
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, JAX {version('jax')}")
+    print("| Work | iamkit | Baseline | Ratio | Target | |")
+    for name in names or benchmarks:
+        benchmarks[name]()
