@@ -45,10 +45,12 @@ def with_world(data: xr.Dataset) -> xr.Dataset:
         return data
     data = data.reindex(region=[WORLD, *data["region"].values])
     for name in [str(name) for name in data.data_vars if str(name).startswith("world_")]:
-        if (own := name.removeprefix("world_")) in data:
-            if "region" in data[own].dims:
-                data[own] = data[own].where(data["region"] != WORLD, data[name])
-            data = data.drop_vars(name)
+        own = name.removeprefix("world_")
+        if own not in data:
+            data[own] = data[name].where(data["region"] == WORLD)
+        elif "region" in data[own].dims:
+            data[own] = data[own].where(data["region"] != WORLD, data[name])
+        data = data.drop_vars(name)
     return data
 
 

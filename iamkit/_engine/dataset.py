@@ -72,9 +72,7 @@ def build_dataset(scenario: Scenario, plan: Plan, sample: Sample, tally: Tally, 
     for name in (name for name in plan.bands if paths and name in plan.dims):
         values = tally.kept.get(name, tally.mean(name)[..., None])
         values = np.delete(values, list(failures), axis=-1) if failures and name in tally.kept else values
-        data[f"{name}_band"] = described(
-            ("quantile", *plan.dims[name]), np.quantile(values, BAND, axis=-1), plan.variables[name]
-        )
+        data[f"{name}_band"] = described(("quantile", *plan.dims[name]), _band(values), plan.variables[name])
         coords["quantile"] = list(BAND)
     coords["year"] = ("year", coords["year"], {"long_name": "Year"})
     coords["step_length"] = ("year", assembly.grid.lengths, {"units": "yr", "long_name": "Step length"})
@@ -85,6 +83,13 @@ def build_dataset(scenario: Scenario, plan: Plan, sample: Sample, tally: Tally, 
         attributes["failed_paths"] = len(failures)
         data |= _sample_variables(scenario, plan, sample, tally, rescaling)
     return xr.Dataset(data, coords, attributes)
+
+
+def _band(values: np.ndarray) -> np.ndarray:
+    """Return what `np.quantile` would; a vectorised sort is several times faster than its partitions."""
+    ordered, position = np.sort(values, axis=-1), np.array(BAND) * (values.shape[-1] - 1)
+    below, above = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
+    return np.moveaxis(below + position % 1 * (above - below), -1, 0)
 
 
 def _error(dims: tuple[str, ...], estimates: np.ndarray, variable: Variable) -> xr.Variable:

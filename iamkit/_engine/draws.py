@@ -67,7 +67,9 @@ class Noise:
         noise = np.empty((steps, len(self._leading), len(paths)))
         for factor, leading in enumerate(self._leading):
             streams = [_generator(self._seed, _DETAIL, factor, int(block)) for block in blocks]
-            normals = np.hstack([stream.standard_normal((steps, _BLOCK)) for stream in streams]).take(columns, axis=1)
+            normals = np.hstack([stream.standard_normal((steps, _BLOCK)) for stream in streams])
+            if not np.array_equal(columns, np.arange(normals.shape[1])):
+                normals = normals.take(columns, axis=1)
             normals[:_SOBOL_DIMENSIONS] = leading[:steps, paths]
             noise[:, factor] = _bridge(self._grid) @ normals
         return noise

@@ -44,9 +44,9 @@ class Request:
         if sampling not in ("sobol", "latin_hypercube"):
             raise IamkitError.unknown("sampling", sampling, ["sobol", "latin_hypercube"])
         random = uncertain or assembly.one("discounting")
-        # Few sizes, so that a new number of paths rarely recompiles. Long or wide paths take a smaller one.
-        large = len(assembly.grid) * max(len(assembly.model.regions), 1) > 600
-        size = min(CHUNK, 16 if paths <= 64 else 128 if large else CHUNK) if random else 1
+        # Few sizes, so that a new number of paths rarely recompiles. Large paths take a smaller one.
+        large = len(assembly.grid) * max(len(assembly.model.regions), 1) > 600 or assembly.setting().bond_horizon > 16
+        size = min(CHUNK, 16 if paths <= 64 else CHUNK // 2 if large else CHUNK) if random else 1
         return cls(paths if random else None, whole("seed", seed, 0, 2**63 - 1), sampling, size)
 
 

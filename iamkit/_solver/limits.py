@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
 
 import attrs
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from iamkit._engine.simulate import LIMIT_TOLERANCE
-from iamkit._solver.methods import lbfgs
+from iamkit._solver.methods import Method, drive, lbfgs
 from iamkit._solver.problem import Problem
 from iamkit._solver.search import Budget, Search
-
-Method = Callable[[Search, float], None]
 
 
 @attrs.frozen(eq=False)
@@ -56,7 +53,7 @@ def solve_limited(problem: Problem, start: Outcome, method: Method, tolerance: f
     for _ in range(60):
         merit = functools.partial(_penalised, multipliers, penalty)
         search = Search(functools.partial(problem.loss, merit=merit), problem.box, x, budget)
-        method(search, goal)
+        drive(method, search, goal)
         x, residual = search.best.x, search.residual(goal)
         excess = problem.excess(x)
         # Off by an excess, or by slack under a positive multiplier.
@@ -97,7 +94,7 @@ def _closest(problem: Problem, x: np.ndarray, budget: Budget) -> Outcome:
 
         share = Budget(min(budget.left, 500), budget.progress)
         search = Search(functools.partial(problem.loss, merit=merit), problem.box, x, share)
-        lbfgs(search, 1e-4 * np.sqrt(worst))
+        drive(lbfgs, search, 1e-4 * np.sqrt(worst))
         x, budget.used = search.best.x, budget.used + share.used
     reached = float(problem.excess(x).max())
     # If sharpening still halves the excess, the limit may be just attainable.

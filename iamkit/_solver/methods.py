@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,35 @@ from scipy.optimize import Bounds, minimize
 
 from iamkit._solver.search import Search
 
+Method = Callable[[Search, float], None]
+
 FEW = 12  # parameters, up to which a Hessian by differences is cheap
+
+
+def drive(method: Method, search: Search, tolerance: float) -> None:
+    """Run a method, and again whenever it turns out to have stopped on a plateau."""
+    method(search, tolerance)
+    for _ in range(3):
+        if not _leave_plateau(search, tolerance):
+            return
+        search.rescale()
+        method(search, tolerance)
+
+
+def _leave_plateau(search: Search, tolerance: float) -> bool:
+    """Look for a better point on the way back to the start, and around parameters that have no slope.
+
+    A clipped rule is flat once it is clipped everywhere, and no local test tells that from an optimum.
+    """
+    search.recentre()
+    (x, _, gradient), box = search.best, search.box
+    few = np.concatenate([np.full(math.prod(shape), math.prod(shape) <= FEW) for shape in box.free.shapes])
+    steps = [share * few * (box.start - x) for share in (0.25, 0.5, 0.75)]
+    if (flat := few & (gradient == 0) & (box.lower < box.upper)).any():
+        steps += [sign * share * flat * box.size(x) for sign in (1, -1) for share in (0.5, 0.9, 1.1, 1.5, 3)]
+    for step in steps:
+        search.evaluate(box.clip(x + step))
+    return search.best.loss < -(tolerance**2)
 
 
 def lbfgs(search: Search, tolerance: float) -> None:
@@ -18,11 +48,14 @@ def lbfgs(search: Search, tolerance: float) -> None:
     length, stalls = 30, 0
     while search.budget.left > 0 and search.residual(tolerance) > tolerance and stalls < 3:
         search.recentre()
-        if not _round(search, tolerance, min(length, search.budget.left)):
+        promised = search.residual(tolerance) ** 2 / 2
+        smooth = _round(search, tolerance, min(length, search.budget.left))
+        if not smooth:
             _cross_kinks(search, tolerance)
         if search.residual(tolerance) <= tolerance:
             return
-        stalls = stalls + 1 if -search.best.loss < tolerance**2 / 10 else 0
+        # At a jump the gradient keeps promising a gain that no step delivers.
+        stalls = stalls + 1 if -search.best.loss < max(tolerance**2, promised * (not smooth)) / 10 else 0
         search.rescale()
         length = min(2 * length, 500)
 

@@ -17,8 +17,8 @@ from iamkit._errors import ConvergenceError, IamkitError, InfeasibleError
 from iamkit._model import Values, Variable
 from iamkit._progress import Progress
 from iamkit._result import Result, SolverReport
-from iamkit._solver.limits import Method, Outcome, solve_limited
-from iamkit._solver.methods import FEW, METHODS, hessian, lbfgs, polish
+from iamkit._solver.limits import Outcome, solve_limited
+from iamkit._solver.methods import FEW, METHODS, Method, drive, hessian, lbfgs, polish
 from iamkit._solver.problem import Box, Problem
 from iamkit._solver.search import Budget, Search
 
@@ -122,7 +122,10 @@ def _descend(
         return Outcome(start.x, np.nan), None
     if pilot and method is lbfgs and len(start.x) <= FEW and (matrix := hessian(pilot)) is not None:
         polish(search, matrix, tolerance)
-    method(search, tolerance)
+    if pilot:
+        method(search, tolerance)
+    else:
+        drive(method, search, tolerance)
     return Outcome(search.best.x, search.residual(tolerance)), search
 
 

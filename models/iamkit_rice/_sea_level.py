@@ -13,7 +13,9 @@ from iamkit_rice._slips import WorkbookSlips
 class SeaLevel(Component):
     """Thermal expansion plus the melting of glaciers, Greenland and Antarctica.
 
-    Antarctica's rate jumps at its threshold, so welfare is not continuous there.
+    In the workbook Antarctica's rate jumps at its threshold, which leaves welfare with no reliable
+    gradient. Here it rises smoothly over `antarctic_transition` above the threshold. No year of the
+    published baseline lies in that range, and a width of 0 restores the jump.
     """
 
     thermal_initial: float = field(0.092066693664206, unit="m", doc="Thermal expansion before 2005.")
@@ -26,6 +28,7 @@ class SeaLevel(Component):
     greenland_initial_melt: float = field(0.6, unit="mm/yr", doc="Its melt up to 2015.")
     greenland_melt_rate: float = field(1.11860081578514, unit="mm/yr/degC", doc="Its further melt per degree.")
     antarctic_threshold: float = field(3, unit="degC", doc="Warming above which Antarctica melts.")
+    antarctic_transition: float = field(0.03, unit="degC", ge=0, doc="Width over which that melt sets in.")
     antarctic_low_rate: float = field(-0.60040718523653 * 1.3, unit="mm/yr/degC", doc="Its melt per degree below that.")
     antarctic_high_rate: float = field(2.22542020899689, unit="mm/yr/degC", doc="Its melt per degree above that.")
     antarctic_early_melt: float = field(0.77033278932803, unit="mm/yr", doc="Its other melt up to 2105.")
@@ -41,7 +44,9 @@ class SeaLevel(Component):
         ice_left = jnp.where(index > 2, 1 - last["greenland"] / self.greenland_total, 1)
         greenland = (self.greenland_initial_melt + self.greenland_melt_rate * temperature * (index > 1)) * ice_left
         beyond = temperature - self.antarctic_threshold
-        antarctic = jnp.where(beyond < 0, self.antarctic_low_rate * temperature, self.antarctic_high_rate * beyond)
+        passed = jnp.clip(beyond / jnp.maximum(self.antarctic_transition, 1e-100), 0, 1)
+        melting = passed**2 * (3 - 2 * passed)
+        antarctic = (1 - melting) * self.antarctic_low_rate * temperature + melting * self.antarctic_high_rate * beyond
         antarctic += jnp.where(index < 11, self.antarctic_early_melt, self.antarctic_late_melt)
         return {
             "thermal": last["thermal"]

@@ -12,6 +12,7 @@ from iamkit_ramps import Ramp, RateLinkedRamp
 
 PAPER_MODEL = "dice2016"
 LIMIT = 0.03
+YEARS_SHOWN = 300  # the end of a horizon shows its own artefacts, such as loans falling due together
 RATES = (0.005, 0.01, 0.015, 0.02, 0.025, 0.03)
 VOLATILITIES = (0.0, 0.001, 0.002, 0.003)
 PANELS = ("emissions", "abatement_rate", "damage_cost_per_gdp", "base_cost_per_gdp")
@@ -61,11 +62,13 @@ def cases(base: Scenario, paths: int, seed: int) -> dict[str, Case]:
         "high_volatility": random.with_parameters({"hull_white.volatility": 0.004}),
     }
     prefix = "world_" if base.model.regions else ""
+    means = [prefix + name for name in ("cost_per_gdp", "gross_output", "total_cost")]
+    means += [name for name in ("temperature",) if name in base.model.variables()]
     found = {name: Case(scenario) for name, scenario in deterministic.items()}
     for name, scenario in stochastic.items():
         keep = [f"{prefix}cost_per_gdp"] * name.startswith("stochastic") + ["short_rate"] * (name == "stochastic")
         bands = [prefix + panel for panel in PANELS]
-        found[name] = Case(scenario, paths=paths, seed=seed, keep=keep, bands=bands)
+        found[name] = Case(scenario, paths=paths, seed=seed, keep=keep, bands=bands, means=means)
 
     at_rate = ramp if _has_constant_rate(base) else ramp.attach(iamkit.ConstantRate(0.015))
     found |= {rate_case(rate): Case(at_rate.with_parameters({"constant_rate.rate": rate})) for rate in RATES}

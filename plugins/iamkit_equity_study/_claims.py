@@ -49,7 +49,7 @@ def _classical(findings: Findings) -> Iterator[Claim]:
         ", ".join(f"{value:.1f}" for value in delays) + " years",
         (abs(delays - 70) <= 10).all(),
     )
-    gap = float(abs(ramp["cost_per_gdp"] - free["cost_per_gdp"]).max())
+    gap = float(abs(ramp["cost_per_gdp"] - free["cost_per_gdp"]).sel(year=findings.shown_years).max())
     yield (
         "The one-parameter ramp is close to the free-form optimum.",
         "Cost never differs by 0.5 % of GDP.",
@@ -142,7 +142,7 @@ def _extensions(findings: Findings) -> Iterator[Claim]:
         ("as_written", "As written, 10 % on damage above the threshold"),
         ("deterministic_limited", "With a factor of 10 on total cost above the threshold"),
     ]:
-        peak = findings.one(case)["base_cost_per_gdp"].max()
+        peak = findings.one(case)["base_cost_per_gdp"].sel(year=findings.shown_years).max()
         yield (
             "Default compensation limits cost to 3 % of GDP.",
             f"{reading}: cost before surcharge stays below 3.05 %.",

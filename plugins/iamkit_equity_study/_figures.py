@@ -25,7 +25,6 @@ _COLORS = {
     "low_volatility": _SKY,
     "high_volatility": _PINK,
 }
-_YEARS_SHOWN = 300
 _BANDS = "Lines are means over paths, and bands span the 10th to 90th percentile."
 _LIMITED = "Cost is before any surcharge; the dashed line includes it, and the dotted line marks 3 %."
 
@@ -34,7 +33,7 @@ def add_figures(report: iamkit.Report, findings: Findings) -> None:
     colors = {LABELS[case]: color for case, color in _COLORS.items()}
     middle = "Stochastic, σ = 0.3 %"
     colors[middle] = _COLORS["stochastic"]
-    last = findings.world["year"][0].item() + _YEARS_SHOWN
+    last = findings.shown_years.stop
     pathways = partial(plots.pathways, colors=colors)
 
     def pick(data: xr.Dataset, *names: str, until: float | None = last) -> xr.Dataset:

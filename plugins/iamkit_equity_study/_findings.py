@@ -5,7 +5,7 @@ import numpy as np
 import xarray as xr
 
 import iamkit
-from iamkit_equity_study._cases import RATES, VOLATILITIES, rate_case, volatility_case
+from iamkit_equity_study._cases import RATES, VOLATILITIES, YEARS_SHOWN, rate_case, volatility_case
 from iamkit_ramps import Ramp, RateLinkedRamp
 
 LABELS = {
@@ -33,6 +33,10 @@ class Findings:
     rate_percentiles: np.ndarray
     time_by_rate: xr.Dataset
     time_by_volatility: xr.Dataset
+
+    @property
+    def shown_years(self) -> slice:
+        return slice(self.world["year"][0].item() + YEARS_SHOWN)
 
     def of(self, *cases: str) -> xr.Dataset:
         return self.world.sel(scenario=[LABELS[case] for case in cases])

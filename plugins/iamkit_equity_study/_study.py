@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 import iamkit
-from iamkit_equity_study._cases import PAPER_MODEL, base_scenario, cases, date_after
+from iamkit_equity_study._cases import PAPER_MODEL, YEARS_SHOWN, base_scenario, cases, date_after
 from iamkit_equity_study._claims import claims
 from iamkit_equity_study._figures import add_figures
 from iamkit_equity_study._findings import LABELS, Findings, gather
@@ -44,7 +44,8 @@ def run(
         "Summary",
         summary,
         "Costs are in % of GDP, as paid unless stated, and are means over paths in the stochastic cases. The gain is "
-        "the consumption equivalent of welfare against the first row. Cohorts are those born up to 2200.",
+        "the consumption equivalent of welfare against the first row. Peaks are those of the first "
+        f"{YEARS_SHOWN} years, and cohorts are those born up to 2200.",
     )
     caption = "Each verdict is computed from this run, by the test beside it."
     caption += " The paper makes its claims for DICE-2016R only." * (model != PAPER_MODEL)
@@ -66,7 +67,7 @@ def run(
 
 
 def _summary(findings: Findings, year: float) -> pd.DataFrame:
-    data = findings.world
+    data = findings.world.sel(year=findings.shown_years)
     columns = {
         "Variant": data["scenario"],
         "Policy": list(findings.policies.values()),

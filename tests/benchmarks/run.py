@@ -60,13 +60,16 @@ def show(work, ours, theirs, target=None):
 
 def in_new_process(*command):
     """Return the output, the seconds and the peak memory in GB of a command, with nothing compiled before."""
+    # A child inherits its parent's peak memory, so a small process stands in between.
+    meter = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
     with tempfile.TemporaryDirectory() as cache:
         start, settings = time.perf_counter(), {"JAX_COMPILATION_CACHE_DIR": cache, "PYTHONPATH": sys.path[0]}
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | settings) as process:
-            output = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-            assert status == 0
-        return output, time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+        output = subprocess.check_output([sys.executable, "-c", meter, *command], text=True, env=os.environ | settings)
+        output, _, peak = output.strip().rpartition("\n")
+        return output, time.perf_counter() - start, int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def python(code):

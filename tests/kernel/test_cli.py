@@ -1,0 +1,48 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from support import command
+
+
+def test_list_survives_a_broken_package(tmp_path):
+    info = tmp_path / "broken_things-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: broken-things\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("[iamkit.plugins]\nbad = missing_module:Bad\nramp = os:getcwd\n")
+    finished = command("list", env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert finished.returncode == 0
+    assert finished.stderr.count("Warning: The package broken-things") == 2
+    for name in ("dice2016", "rice2010", "hull_white", "ramp ", "weitzman_damage", "equity"):
+        assert f"  {name}" in finished.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["equity", "--out", "file/results"], "Choose a writable folder"),
+        (["equity", "--paths", "0"], "paths is 0"),
+        (["equity", "--model", "dice"], "Did you mean 'dice20"),
+        (["equty"], "Did you mean 'equity'"),
+        (["study.toml", "--model", "dice2016"], "no use for --model"),
+    ],
+)
+def test_bad_input_is_one_line_and_a_failing_exit_code(tmp_path, arguments, message):
+    (tmp_path / "file").touch()
+    finished = command("run", *arguments, cwd=tmp_path)
+    assert (finished.returncode, finished.stderr.count("\n")) == (1, 1)
+    assert message in finished.stderr
+
+
+@pytest.mark.parametrize("imports", ["import iamkit, jax", "import jax, iamkit"])
+def test_importing_iamkit_turns_on_64_bits(imports):
+    code = f"{imports}; print(jax.numpy.ones(1).dtype)"
+    environment = {name: value for name, value in os.environ.items() if name != "JAX_ENABLE_X64"}
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, env=environment) == "float64\n"
+
+
+def test_the_command_starts_without_heavy_imports():
+    code = "import sys, iamkit._cli; print({'jax', 'xarray', 'matplotlib', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
