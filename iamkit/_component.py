@@ -48,7 +48,7 @@ def is_number(value: object) -> bool:
 
 
 def fields(component: object) -> tuple[attrs.Attribute[Any], ...]:
-    kind = type(component)
+    kind = component if isinstance(component, type) else type(component)
     return attrs.fields(kind) if attrs.has(kind) else ()
 
 

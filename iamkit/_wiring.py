@@ -68,7 +68,7 @@ def _check_methods(cls: type) -> None:
         bases = ", ".join(base.__name__ for base in HOOKS.values())
         raise IamkitError(f"{kind} is not a plug-in that fills a hook. Derive it from one of iamkit's {bases}.")
     known = {name for base in HOOKS.values() if issubclass(cls, base) for name in dir(base) if name[0] != "_"}
-    inherited = [name for name in known if getattr(methods.get(name), "__module__", None) == Plugin.__module__]
+    inherited = known - vars(cls).keys()
     for name in methods.keys() - known - answered.keys():
         if name[0] != "_" and (meant := difflib.get_close_matches(name, inherited, n=1, cutoff=0.88)):
             raise IamkitError(

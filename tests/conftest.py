@@ -28,4 +28,6 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(
         lambda event, _, **__: seen.append(event) if event.endswith("backend_compile_duration") else None
     )
+    jax.jit(lambda x: x + 1)(1.0)
+    assert seen
     return seen

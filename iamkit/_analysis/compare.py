@@ -20,7 +20,7 @@ def compare(
     results: Mapping[str, Result],
     *,
     baseline: str | None = None,
-    bands: Iterable[str] = ("cost_per_gdp",),
+    bands: Iterable[str] | None = None,
     equivalents: bool = True,
 ) -> xr.Dataset:
     """Align results along a `scenario` dimension. Pass the answer to `tabulate` or `iamkit.plot.series`.
@@ -34,6 +34,7 @@ def compare(
         results: The results by name.
         baseline: The result against which welfare is measured; by default, the first.
         bands: Variables for which to add `<name>_band`, the 10th and 90th percentile, where paths were kept.
+            By default, `cost_per_gdp`. Bands that a result already has are always included.
         equivalents: Whether to add `consumption_equivalent`: the share by which all of the baseline's
             consumption must change to give a result's welfare. Where model, grid, discount curve or
             preferences differ it is NaN, and `not_comparable` says why.
@@ -41,7 +42,8 @@ def compare(
     check_results(results, "compare")
     if (baseline := next(iter(results)) if baseline is None else baseline) not in results:
         raise IamkitError.unknown("baseline", baseline, results)
-    bands = [bands] if isinstance(bands, str) else list(bands)
+    asked = [bands] if isinstance(bands, str) else list(bands or ())
+    bands = ["cost_per_gdp"] if bands is None else asked
     datasets, shares, scale = [], [], None
     for name in results:  # one at a time, since the mapping may load each from a file
         result = _checked(name, results)
@@ -49,7 +51,7 @@ def compare(
             scale = scale or Equivalents(result if name == baseline else _checked(baseline, results))
             shares.append((0.0, "") if name == baseline else scale.of(result))
         datasets.append(with_world(path_means(result.data).assign(_bands(result.data, bands) | _status(result))))
-    for name in bands:
+    for name in asked:
         if not any(name in data for data in datasets):
             raise IamkitError.unknown("variable", name, map(str, datasets[0].data_vars), "bands")
     currencies = [data.attrs["currency"] for data in datasets]

@@ -11,7 +11,7 @@ from iamkit._builtins.risk import tail_weights
 from iamkit._engine.draws import REPLICATES
 from iamkit._errors import IamkitError
 from iamkit._result import Result
-from iamkit._standard_error import jackknife
+from iamkit._standard_error import jackknife, leave_one_out
 
 
 def summarize(
@@ -21,7 +21,7 @@ def summarize(
 
     The dataset has `value` and `standard_error` along `statistic`, whose labels are `mean`,
     `quantile_0.1` and so on, `lower_shortfall` and `upper_shortfall` (the means of the lowest and the
-    highest `tail`). Paths are quasi-random, so the errors come from a jackknife over the eight
+    highest `tail`). Paths are quasi-random, so the errors come from the spread between the eight
     independent replicates and not from the spread of single paths. Failed paths are left out.
     """
     array, levels = result[variable], list(quantiles)
@@ -40,10 +40,11 @@ def summarize(
             [values.mean(axis=-1), *np.quantile(ordered, levels, axis=-1), ordered @ weights, ordered @ weights[::-1]]
         )
 
-    estimates = np.stack([statistics(array.values[..., replicate != left]) for left in np.unique(replicate)], axis=-1)
+    groups = [array.values[..., replicate == number] for number in np.unique(replicate)]
+    errors = np.std([statistics(group) for group in groups], axis=0, ddof=1) / np.sqrt(len(groups))
     if array.attrs.get("discounted") and "replicate_rescaling" in result:
-        estimates *= np.expand_dims(result["replicate_rescaling"].values, tuple(range(1, array.ndim - 1)))
-    errors = jackknife(estimates)
+        sums, counts = np.stack([group.sum(axis=-1) for group in groups], axis=-1), np.unique_counts(replicate).counts
+        errors[0] = jackknife(leave_one_out(sums, counts, result["replicate_rescaling"].values))
     if variable == "welfare":
         errors[0] = result["welfare_standard_error"]
     dims, template = ("statistic", *array.dims[:-1]), array.isel(path=0, drop=True)

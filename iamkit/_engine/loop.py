@@ -18,10 +18,11 @@ from iamkit._setting import Setting, Step
 
 
 def run_path(
-    assembly: Assembly, rates: Rates | None, pulses: Mapping[str, Any], hold: str | None, windfall: Any
-) -> Values:
-    """Return every variable of the model and the transformations by step, and `welfare`.
+    assembly: Assembly, rates: Rates | None, pulses: Mapping[str, Any], held: Mapping[str, Any], windfall: Any
+) -> tuple[Values, Any]:
+    """Return every variable of the model and the transformations by step with `welfare`, and the states by step.
 
+    `held` may give the `controls` and the `state` of another run, which then replace this run's own.
     `windfall` is a share of output added to consumption; the solver values it to learn the size of welfare.
     """
     model, setting, steps = assembly.model, assembly.setting(), len(assembly.grid)
@@ -36,14 +37,15 @@ def run_path(
         "rates": rates._replace(rescaling=None),
         "expected": expected_discount(assembly, setting) * (1 if rates.rescaling is None else rates.rescaling),
         "pulses": dict(pulses),
+        "held": dict(held),
         "model": drivers_of(model, assembly.grid, steps),
         "process": process and drivers_of(process, setting, steps),
         "policies": [drivers_of(policy, setting, steps) for policy in policies],
         "transformations": [drivers_of(plugin, setting, steps) for plugin in transformations],
     }
 
-    def step(carry: Any, row: Any) -> tuple[Any, Values]:
-        welfare, (state, ledgers) = carry[0], jax.lax.stop_gradient(carry[1]) if hold == "state" else carry[1]
+    def step(carry: Any, row: Any) -> tuple[Any, Any]:
+        welfare, (state, ledgers) = carry[0], row["held"].get("state", carry[1])
         pulse, discount = row["pulses"], row["rates"].surprise * row["expected"]
         now = Step(
             **row["clock"],
@@ -63,9 +65,8 @@ def run_path(
             with blame(policy, "decide"):
                 value = jnp.asarray(policy.decide(attrs.evolve(now, drivers=drivers)), float)
                 value = jnp.broadcast_to(value, shapes[policy.control])
-            controls[policy.control] = (jax.lax.stop_gradient(value) if hold else value) + pulse.get(
-                policy.control, 0.0
-            )
+            value = row["held"].get("controls", {}).get(policy.control, value)
+            controls[policy.control] = value + pulse.get(policy.control, 0.0)
 
         with blame(model, "produce"):
             flows = model.produce(dict(state), dict(controls), inside)
@@ -92,7 +93,7 @@ def run_path(
         values |= {f"raw_{stream}": cost for stream, cost in raw.items()}
         values |= {"total_cost": total, "cost_per_gdp": total / produced["gross_output"]}
         values |= {"discount_factor": discount, "short_rate": now.short_rate}
-        return (welfare + utility * discount * now.length, (following, ledgers)), values
+        return (welfare + utility * discount * now.length, (following, ledgers)), (values, carry[1])
 
     with blame(model, "initial_state"):
         state = as_floats(dict(model.initial_state()))
@@ -102,8 +103,8 @@ def run_path(
             ledgers.append(as_floats(plugin.init(setting, dict(no_costs))))
     # Recomputing a step in the backward pass is cheaper than storing all that it computed.
     body = jax.checkpoint(step, prevent_cse=False)
-    (welfare, _), values = jax.lax.scan(body, (jnp.zeros(()), (state, ledgers)), rows)
-    return values | {"welfare": welfare}
+    (welfare, _), (values, states) = jax.lax.scan(body, (jnp.zeros(()), (state, ledgers)), rows)
+    return values | {"welfare": welfare}, states
 
 
 def _transform(

@@ -35,14 +35,18 @@ class Run:
     _rates: Rates | None = None
     _shadow_prices: Mapping[str, Any] = attrs.field(factory=dict)
     _pulses: Mapping[str, Any] = attrs.field(factory=dict)
-    _hold: str | None = None
+    _held: Mapping[str, Any] = attrs.field(factory=dict)
     _windfall: Any = 0.0
     _measured: dict[int, Values] = attrs.field(factory=dict, init=False)
-    _steps: Values = attrs.field(init=False)
+    _path: tuple[Values, Any] = attrs.field(init=False)
 
-    @_steps.default
-    def _run(self) -> Values:
-        return run_path(self._assembly, self._rates, self._pulses, self._hold, self._windfall)
+    @_path.default
+    def _run(self) -> tuple[Values, Any]:
+        return run_path(self._assembly, self._rates, self._pulses, self._held, self._windfall)
+
+    @property
+    def _steps(self) -> Values:
+        return self._path[0]
 
     @property
     def setting(self) -> Setting:
@@ -76,11 +80,11 @@ class Run:
         Args:
             pulses: Additions by step to `emissions`, `consumption`, a control or a cost stream as paid.
             parameters: Other values for some of `policy_parameters`.
-            hold: What derivatives treat as fixed. `"controls"` stops policies from reacting.
+            hold: What stays as it is in this run. `"controls"` stops policies from reacting.
                 `"state"` also stops a change from reaching later steps.
         """
-        valid = ["emissions", "consumption", *self.setting.cost_streams]
-        valid += [policy.control for policy in self._assembly.all("policy")]
+        controls = [policy.control for policy in self._assembly.all("policy")]
+        valid = ["emissions", "consumption", *self.setting.cost_streams, *controls]
         for kind, names, choices in [
             ("pulse", pulses or (), valid),
             ("policy parameter", parameters or (), self.policy_parameters),
@@ -91,7 +95,10 @@ class Run:
                     raise IamkitError.unknown(kind, name, choices)
         places = {path: location for path, location, *_ in self._assembly.fields()}
         assembly = self._assembly.override({places[path]: value for path, value in (parameters or {}).items()})
-        return Run(assembly, self._rates, self._shadow_prices, pulses or {}, hold)
+        # Held values come from this run and not from stop_gradient, which would also cut derivatives of a metric.
+        held: Values = {"controls": {name: self[name] for name in controls}} if hold else {}
+        held |= {"state": self._path[1]} if hold == "state" else {}
+        return Run(assembly, self._rates, self._shadow_prices, pulses or {}, held)
 
     def __getitem__(self, name: str) -> jax.Array:
         if name in self._steps:

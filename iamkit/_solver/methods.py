@@ -38,6 +38,7 @@ def _leave_plateau(search: Search, tolerance: float) -> bool:
     steps = [share * few * (box.start - x) for share in (0.25, 0.5, 0.75)]
     if (flat := few & (gradient == 0) & (box.lower < box.upper)).any():
         steps += [sign * share * flat * box.size(x) for sign in (1, -1) for share in (0.5, 0.9, 1.1, 1.5, 3)]
+        steps += [flat * (box.start / 10**power - x) for power in range(1, 5)]
     for step in steps:
         search.evaluate(box.clip(x + step))
     return search.best.loss < -(tolerance**2)

@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import attrs
 import jax
+import jax.numpy as jnp
 
 from iamkit import CostTransformation, IamkitError, Setting, Step, field
 
@@ -20,6 +21,9 @@ class DefaultCompensation(CostTransformation):
 
     The corner and the step are smoothed, so that welfare has a gradient. `basis="total"` sums all
     streams as they reach this plug-in, so attach funding first to count repayments.
+
+    On a hot path the surcharge can exceed all output. The path then fails, and the optimum is held
+    back by the single worst path of the sample; a `ceiling` prevents both.
     """
 
     added_streams: ClassVar[tuple[str, ...]] = ("compensation_cost",)
@@ -30,6 +34,7 @@ class DefaultCompensation(CostTransformation):
     shape: Any = field("excess", doc='"excess", "step" or a function.')
     normalization: str = field("gdp", choices=("gdp", "numeraire"), doc="What C is divided by.")
     smoothing: float = field(1e-4, unit="that of x", gt=0, doc="The width of the corner or step.")
+    ceiling: float | None = field(None, unit="1", gt=0, le=1, doc="The greatest surcharge, as a share of GDP.")
 
     def __attrs_post_init__(self) -> None:
         if callable(self.shape):
@@ -57,4 +62,6 @@ class DefaultCompensation(CostTransformation):
             surcharge = (self.factor - 1) * cost * jax.nn.sigmoid(above)
         else:
             surcharge = (self.factor - 1) * self.smoothing * unit * jax.nn.softplus(above)
+        if self.ceiling is not None:
+            surcharge = jnp.minimum(surcharge, self.ceiling * step.gross_output)
         return costs | {"compensation_cost": costs["compensation_cost"] + surcharge}, state

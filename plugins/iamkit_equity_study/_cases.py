@@ -1,5 +1,6 @@
 """The scenarios of the study."""
 
+import attrs
 import numpy as np
 
 import iamkit
@@ -57,7 +58,8 @@ def cases(base: Scenario, paths: int, seed: int) -> dict[str, Case]:
     stochastic = {
         "stochastic": random,
         "stochastic_funded": random.attach(funding),
-        "stochastic_limited": random.attach(limit),
+        # In other models than the paper's, the surcharge alone can ruin the hottest paths.
+        "stochastic_limited": random.attach(attrs.evolve(limit, ceiling=None if _is_the_papers(base) else 0.3)),
         "low_volatility": random.with_parameters({"hull_white.volatility": 0.002}),
         "high_volatility": random.with_parameters({"hull_white.volatility": 0.004}),
     }
@@ -70,7 +72,7 @@ def cases(base: Scenario, paths: int, seed: int) -> dict[str, Case]:
         bands = [prefix + panel for panel in PANELS]
         found[name] = Case(scenario, paths=paths, seed=seed, keep=keep, bands=bands, means=means)
 
-    at_rate = ramp if _has_constant_rate(base) else ramp.attach(iamkit.ConstantRate(0.015))
+    at_rate = ramp if _is_the_papers(base) else ramp.attach(iamkit.ConstantRate(0.015))
     found |= {rate_case(rate): Case(at_rate.with_parameters({"constant_rate.rate": rate})) for rate in RATES}
     for fit in ("curve", "mean_rate"):
         for volatility in VOLATILITIES:
@@ -80,7 +82,7 @@ def cases(base: Scenario, paths: int, seed: int) -> dict[str, Case]:
     return found
 
 
-def _has_constant_rate(scenario: Scenario) -> bool:
+def _is_the_papers(scenario: Scenario) -> bool:
     return any(isinstance(plugin, iamkit.ConstantRate) for plugin in scenario.plugins)
 
 

@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 
 import iamkit
 from iamkit_dice import NordhausDamage, WeitzmanDamage
+from iamkit_equity import CostToValueWeight
 from iamkit_funding import AbatementFunding
 from iamkit_ramps import Ramp
 from iamkit_rice import Rice2010
@@ -186,3 +187,11 @@ def test_sobol_indices_match_the_closed_form_of_a_product():
     close(indices["total"], np.array([a + a * b, b + a * b, 0]) / (a + b + a * b), 0, 0.01)
     with refused("`at` needs the keys"):
         iamkit.sobol_indices(RAMP.with_parameters(laws), "damage_cost")
+
+
+def test_metrics_that_hold_controls_still_follow_the_policy():
+    scenario, path = RAMP.attach(iamkit.SocialCostOfCarbon(), CostToValueWeight()), "ramp.full_abatement_time"
+    up, down = (scenario.with_parameters({path: 92 + h}).simulate() for h in (1e-4, -1e-4))
+    for name in ("scc", "cost_to_value_weight"):
+        exact = iamkit.derivatives(scenario.with_parameters({path: 92}), name, parameters=path)["derivative"][0]
+        close(exact, (up[name] - down[name]) / 2e-4, 1e-4, 1e-9)

@@ -97,7 +97,7 @@ def test_changing_a_parameter_does_not_recompile(compilations):
         "model.damage.exponent": 2.2,
     }
     changed = RANDOM.with_parameters(changes).optimize(paths=7, seed=3)
-    assert len(compilations) == before > 0
+    assert len(compilations) == before
     assert changed.welfare != RANDOM.optimize(paths=7, seed=3).welfare
 
 
@@ -149,7 +149,7 @@ def test_costs_above_output_are_an_error_with_its_year():
 
 
 def test_paths_that_fail_are_counted_and_can_be_replayed():
-    hot = EXTENDED.with_parameters({"default_compensation.factor": 40, "hull_white.volatility": 0.005})
+    hot = RANDOM.attach(DefaultCompensation(factor=40)).with_parameters({"hull_white.volatility": 0.005})
     with pytest.warns(iamkit.IamkitWarning, match=r"\d+ of 64 paths failed"):
         result = hot.simulate(paths=64)
     failed = list(result.failures)

@@ -22,14 +22,10 @@ STUDY = "figures = ['temperature']\n[models.dice2016]\nsweep.model.climate.sensi
 def test_a_stopped_run_continues_where_it_was(tmp_path, stop):
     (tmp_path / "study.toml").write_text(STUDY)
     cases = tmp_path / "results" / "cases"
-    arguments = [Path(sys.executable).with_name("iamkit"), "run", "study.toml"]
     # A background job inherits an ignored SIGINT, which a terminal's user never has.
-    options = {
-        "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        "stderr": subprocess.PIPE,
-        "text": True,
-    }
-    with subprocess.Popen(arguments, cwd=tmp_path, **options) as process:
+    code = "import signal, iamkit._cli as cli; signal.signal(signal.SIGINT, signal.default_int_handler); cli.main()"
+    arguments = [sys.executable, "-c", code, "run", "study.toml"]
+    with subprocess.Popen(arguments, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None and len(list(cases.glob("*.nc"))) < 2:
             time.sleep(0.005)
         process.send_signal(stop)

@@ -126,7 +126,7 @@ def test_pyam_reads_the_iamc_export(tmp_path, suffix):
     close(emissions.filter(model="Rice2010", region="World").data["value"], rice["world_emissions"], 1e-9)
     close(emissions.filter(model="Dice2016").data["value"], dice["emissions"] * 12 / 44, 1e-9)
     assert frame.filter(model="Rice2010").check_aggregate_region("GDP|PPP") is None
-    assert frame.filter(variable="GDP|PPP").unit == ["billion USD_2005/yr", "billion USD_2010/yr"]
+    assert set(frame.filter(variable="GDP|PPP").unit) == {"billion USD_2005/yr", "billion USD_2010/yr"}
     close(frame.filter(model="Dice2016", variable="Concentration|CO2", year=2015).data["value"], 399.53, 1e-5)
     table = iamkit.read_table(path, "share", model="dice2016", variable="abatement rate")
     close(table.at(dice["year"]), dice["abatement_rate"])

@@ -17,6 +17,10 @@ def test_a_factor_of_one_changes_nothing(shape):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
+        (
+            {"factor": 3, "ceiling": 0.004},
+            lambda r: np.clip(2 * (r.damage_cost / r.gross_output - 0.03), 0, 0.004) * r.gross_output,
+        ),
         ({"factor": 3}, lambda r: 2 * np.maximum(r.damage_cost - 0.03 * r.gross_output, 0)),
         (
             {"factor": 3, "basis": "total"},

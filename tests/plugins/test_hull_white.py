@@ -29,6 +29,7 @@ def test_the_bond_price_of_the_specification():
 @given(st.floats(0.001, 0.5), st.floats(1e-4, 0.006), st.integers(0, 300), st.floats(-0.03, 0.08))
 def test_bond_prices_agree_with_quantlib(a, sigma, start, rate):
     curve = QuantLib.FlatForward(0, QuantLib.NullCalendar(), 0.015, QuantLib.Actual365Fixed())
+    curve.enableExtrapolation()
     theirs = QuantLib.HullWhite(QuantLib.YieldTermStructureHandle(curve), a, sigma).discountBond(
         start, start + 60, rate
     )

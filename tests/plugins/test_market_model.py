@@ -36,7 +36,8 @@ def test_bonds_and_caplets_match_closed_forms(displacement):
     model = MarketModel(sigma, decay, factors=3, displacement=displacement)
     result = YEARLY.attach(model, BondWatcher()).simulate(paths=2**14, keep=["short_rate", "discount_factor", "bond"])
     close(result["discount_rescaling"], 1, 5e-4)
-    close((result["bond"] * result["discount_factor"]).mean("path")[:30], np.exp(-0.015 * np.arange(10, 40)), 5e-4)
+    values = (result["bond"] * result["discount_factor"])[1:30]
+    assert (abs(values.mean("path") - np.exp(-0.015 * np.arange(11, 40))) < values.std("path") / 2**7).all()
 
     forward, paid = np.expm1(0.015), np.exp(-0.015 * (expiry + 1))
     deviation = sigma * np.sqrt(-np.expm1(-2 * decay * expiry) / (2 * decay))
