@@ -45,7 +45,8 @@ def run(
         summary,
         "Costs are in % of GDP, as paid unless stated, and are means over paths in the stochastic cases. The gain is "
         "the consumption equivalent of welfare against the first row. Peaks are those of the first "
-        f"{YEARS_SHOWN} years, and cohorts are those born up to 2200.",
+        f"{YEARS_SHOWN} years, and cohorts are those born up to 2200. The 10 % surcharge is a step, which has "
+        "several local optima; its row shows the one reached from the default start.",
     )
     caption = "Each verdict is computed from this run, by the test beside it."
     caption += " The paper makes its claims for DICE-2016R only." * (model != PAPER_MODEL)

@@ -1,0 +1,61 @@
+site_name: iamkit
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, content.code.copy]
+exclude_docs: |
+  /examples/iamkit-example/
+  /hooks.py
+  __pycache__/
+hooks: [docs/hooks.py]
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - tables
+  - toc: { permalink: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.snippets: { base_path: [docs/examples], check_paths: true }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            force_inspection: false
+            show_source: false
+            show_root_heading: true
+            heading_level: 3
+            members_order: source
+            filters: ["!^_"]
+nav:
+  - First steps: index.md
+  - Concepts: concepts.md
+  - Using iamkit:
+      - Optimisation and limits: optimization.md
+      - Comparison and uncertainty: analysis.md
+      - Studies: studies.md
+      - File formats: files.md
+      - The equity study: paper.md
+  - Models:
+      - DICE-2016R: models/dice2016.md
+      - DICE-2013R: models/dice2013.md
+      - DICE-2023: models/dice2023.md
+      - RICE-2010: models/rice2010.md
+  - Plug-ins:
+      - Built in: plugins/built-in.md
+      - Hull-White: plugins/hull-white.md
+      - Market model: plugins/market-model.md
+      - Funding: plugins/funding.md
+      - Default compensation: plugins/default-compensation.md
+      - Ramps: plugins/ramps.md
+      - Equity metrics: plugins/equity.md
+  - Extending:
+      - Write a plug-in: write-a-plugin.md
+      - Bring your own model: bring-your-own-model.md
+  - Reference:
+      - Validation: validation.md
+      - Performance: performance.md
+      - API: api.md
+      - Contributing: contributing.md

@@ -1,0 +1,114 @@
+"""The public surface and the manual. Run this file to rewrite the record of public names."""
+
+import ast
+import doctest
+import importlib
+import inspect
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import attrs
+import pytest
+
+import iamkit
+from iamkit import _cli, _hooks
+
+ROOT = Path(__file__).parents[1]
+RECORD = ROOT / "tests" / "data" / "public_api.txt"
+SHIPPED = sorted(path for folder in ("models", "plugins") for path in (ROOT / folder).glob("iamkit_*"))
+MODULES = ["iamkit", "iamkit.plot", "iamkit.testing", *(path.name for path in SHIPPED), "iamkit_equity_study.plots"]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+HOOKS = [name for name, function in vars(_hooks).items() if hasattr(function, "iamkit_spec")]
+MADE_BY_THE_KERNEL = ("CaseResults", "Result", "Run", "Setting", "SolverReport", "Step")
+
+
+def signature(function):
+    def shown(parameter):
+        default = parameter.default
+        simple = default is parameter.empty or isinstance(default, str | int | float | tuple | None)
+        return parameter.replace(annotation=parameter.empty, default=default if simple else ...)
+
+    found = inspect.signature(function)
+    return str(found.replace(parameters=map(shown, found.parameters.values()), return_annotation=found.empty))
+
+
+def public():
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            yield module.__name__, name, getattr(module, name)
+
+
+def surface():
+    lines = [f"hook {name}" for name in HOOKS] + [f"command run{signature(_cli.run)}", "command list"]
+    for kind in ("models", "parts", "plugins", "studies"):
+        lines += [f"{kind} {name}" for name, found in iamkit.installed(kind).items() if found.__module__.split(".")[0] in MODULES]
+    for module, name, value in public():
+        called = inspect.isfunction(value) or (inspect.isclass(value) and inspect.isfunction(value.__init__))
+        lines.append(f"{module}.{name}{signature(value) if called and name not in MADE_BY_THE_KERNEL else ''}")
+        if not inspect.isclass(value):
+            continue
+        if issubclass(value, iamkit.Model):
+            members = [member for member in ("baseline", "optimum", "published_objective") if hasattr(value, member)]
+            members += list(vars(value)) if value is iamkit.Model else []
+        else:
+            concrete = attrs.has(value) and issubclass(value, iamkit.Component) and name not in ("Table", "Control")
+            members = [] if concrete else list(vars(value))
+        for member in members:
+            if member[0] != "_":
+                method = getattr(value, member)
+                lines.append(f"{module}.{name}.{member}{signature(method) if inspect.isroutine(method) and callable(method) else ''}")
+    return "\n".join(sorted(set(lines))) + "\n"
+
+
+def test_the_public_surface_is_as_recorded():
+    assert surface().splitlines() == RECORD.read_text().splitlines()
+
+
+def test_everything_public_is_documented():
+    manual = "".join(page.read_text() for page in PAGES)
+    for module, name, value in public():
+        assert inspect.getdoc(value), name
+        assert re.search(rf"{module}\.{name}\b|::: {module}\n", manual), name
+        for field in attrs.fields(value) if inspect.isclass(value) and issubclass(value, iamkit.Component) and attrs.has(value) else ():
+            assert field.metadata.get("doc") or f"{field.name}:" in value.__doc__, (name, field.name)
+    for hook in HOOKS:
+        assert getattr(_hooks, hook).__doc__
+        assert f"| `{hook}` |" in (ROOT / "docs" / "concepts.md").read_text()
+
+
+def test_other_packages_use_only_public_names():
+    for file in (file for folder in (*SHIPPED, ROOT / "docs" / "examples") for file in folder.rglob("*.py")):
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom) and "._" in node.module:
+                assert node.module.split(".")[0] == file.parent.name, file
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                assert ast.unparse(node.value) == "self", (file, node.attr)
+
+
+def test_docstring_examples():
+    modules = [importlib.import_module(found.name) for found in pkgutil.walk_packages(iamkit.__path__, "iamkit.")]
+    outcomes = [doctest.testmod(module) for module in modules]
+    assert sum(outcome.attempted for outcome in outcomes) > 0
+    assert sum(outcome.failed for outcome in outcomes) == 0
+
+
+def code_of(path):
+    text = path.read_text()
+    code = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)) if path.suffix == ".md" else text
+    return re.sub(r'--8<-- "(.*)"', lambda match: (ROOT / "docs" / "examples" / match[1]).read_text(), code)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", [*filter(code_of, PAGES), ROOT / "docs" / "examples" / "variants.py"], ids=lambda path: path.name)
+def test_the_examples_run(path, tmp_path):
+    (tmp_path / "example.py").write_text("import matplotlib; matplotlib.use('agg')\n" + code_of(path))
+    finished = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+    assert "IamkitWarning" not in finished.stderr
+
+
+if __name__ == "__main__":
+    RECORD.write_text(surface())
