@@ -34,7 +34,9 @@ def _describe(cls: type) -> str:
     for field in documented:
         limits = ", ".join(f"{_SIGNS[name]} {limit:g}" for name, limit in field.metadata.get("limits", {}).items())
         doc = field.metadata["doc"] + " Changing it recompiles." * bool(field.metadata["static"])
-        lines.append(f"| `{field.name}` | {_shown(field.default)} | {field.metadata.get('unit', '')} | {limits} | {doc} |")
+        lines.append(
+            f"| `{field.name}` | {_shown(field.default)} | {field.metadata.get('unit', '')} | {limits} | {doc} |"
+        )
     return "\n".join(lines)
 
 

@@ -8,7 +8,7 @@ import numbers
 import reprlib
 import weakref
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import attrs
 import jax
@@ -31,6 +31,11 @@ class Component:
     differentiated, and changing one never recompiles. Text, flags, functions and fields declared
     with `static=True` are part of the compiled program.
     """
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        if missing := sorted(getattr(cls, "__abstractmethods__", ())):
+            raise IamkitError(f"{cls.__name__} lacks {', '.join(missing)}. Define it, or check its spelling.")
+        return super().__new__(cls)
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 import time
 from typing import Any, ClassVar, Self
@@ -30,23 +31,49 @@ class Progress:
             return
         self._due = time.monotonic() + 0.1
         if self._display is None:
-            from rich import console, progress
+            from rich.console import Console
 
-            output = console.Console(stderr=True)
-            self._display = progress.Progress(
-                progress.TextColumn("{task.description}", markup=False),
-                progress.BarColumn(),
-                progress.TimeElapsedColumn(),
-                console=output,
-                transient=True,
-                disable=not (output.is_terminal or output.is_jupyter),
-            )
-            self._task = self._display.add_task(self._title, total=self._total)
-            self._display.start()
-        self._display.update(self._task, completed=self._done, description=f"{self._title} {note}")
+            console = Console(stderr=True)
+            self._display = _NotebookLine() if console.is_jupyter else _TerminalBar(console, self._total)
+        self._display.show(f"{self._title} {note}", self._done, self._total)
 
     def __exit__(self, *error: object) -> None:
         if Progress._showing is self:
             Progress._showing = None
-        if self._display is not None and not self._display.disable:
-            self._display.stop()
+        if self._display is not None:
+            self._display.close()
+
+
+class _TerminalBar:
+    def __init__(self, console: Any, total: int | None) -> None:
+        from rich import progress
+
+        columns = (
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.TimeElapsedColumn(),
+        )
+        self._bar = progress.Progress(*columns, console=console, transient=True)
+        self._task = self._bar.add_task("", total=total)
+        if console.is_terminal:
+            self._bar.start()
+
+    def show(self, text: str, done: int, total: int | None) -> None:
+        self._bar.update(self._task, completed=done, description=text)
+
+    def close(self) -> None:
+        if self._bar.console.is_terminal:
+            self._bar.stop()
+
+
+class _NotebookLine:
+    """Plain text that updates in place; rich's bar would need ipywidgets."""
+
+    def __init__(self) -> None:
+        self._handle = sys.modules["IPython.display"].display({"text/plain": ""}, raw=True, display_id=True)
+
+    def show(self, text: str, done: int, total: int | None) -> None:
+        self._handle.update({"text/plain": text + (f" {done} of {total}" if total else "")}, raw=True)
+
+    def close(self) -> None:
+        self._handle.update({"text/plain": ""}, raw=True)

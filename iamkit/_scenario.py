@@ -16,7 +16,7 @@ from iamkit._engine.simulate import simulate
 from iamkit._errors import IamkitError, blame
 from iamkit._grid import TimeGrid
 from iamkit._model import Model
-from iamkit._plugin import Plugin
+from iamkit._plugin import Metric, Plugin
 from iamkit._result import Result
 from iamkit._wiring import HOOKS, check_plugin_class, name_plugins, wire
 
@@ -271,8 +271,21 @@ def _check_assembly(assembly: Assembly, uncertain: Mapping[str, Any]) -> None:
         except IamkitError as error:
             raise IamkitError(f"{label(plugin)} on {type(assembly.model).__name__}: {error}") from error.__cause__
     if uncertain:
-        declared = {path: (attribute, value) for path, _, attribute, value in assembly.fields()}
-        for path, distribution in uncertain.items():
-            if path not in declared:
-                raise IamkitError(f"{path} has a distribution but was replaced. Give it a number first.")
-            check_distribution(path, distribution, *declared[path])
+        _check_uncertain(assembly, uncertain)
+
+
+def _check_uncertain(assembly: Assembly, uncertain: Mapping[str, Any]) -> None:
+    declared: dict[str, Any] = {path: rest for path, *rest in assembly.fields()}
+    judges = assembly.places("objective") + assembly.places("constraints")
+    judges += [
+        at for at in assembly.places("metrics") if type(lookup(assembly.parts, at)).combine is not Metric.combine
+    ]
+    for path, distribution in uncertain.items():
+        if path not in declared:
+            raise IamkitError(f"{path} has a distribution but was replaced. Give it a number first.")
+        location, attribute, value = declared[path]
+        if any(location[: len(place)] == place for place in judges):
+            raise IamkitError(
+                f"{path} applies to all paths together, so it cannot differ between them. Use `iamkit.sweep`."
+            )
+        check_distribution(path, distribution, attribute, value)

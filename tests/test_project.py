@@ -44,7 +44,11 @@ def public():
 def surface():
     lines = [f"hook {name}" for name in HOOKS] + [f"command run{signature(_cli.run)}", "command list"]
     for kind in ("models", "parts", "plugins", "studies"):
-        lines += [f"{kind} {name}" for name, found in iamkit.installed(kind).items() if found.__module__.split(".")[0] in MODULES]
+        lines += [
+            f"{kind} {name}"
+            for name, found in iamkit.installed(kind).items()
+            if found.__module__.split(".")[0] in MODULES
+        ]
     for module, name, value in public():
         called = inspect.isfunction(value) or (inspect.isclass(value) and inspect.isfunction(value.__init__))
         lines.append(f"{module}.{name}{signature(value) if called and name not in MADE_BY_THE_KERNEL else ''}")
@@ -59,7 +63,8 @@ def surface():
         for member in members:
             if member[0] != "_":
                 method = getattr(value, member)
-                lines.append(f"{module}.{name}.{member}{signature(method) if inspect.isroutine(method) and callable(method) else ''}")
+                arguments = signature(method) if inspect.isroutine(method) and callable(method) else ""
+                lines.append(f"{module}.{name}.{member}{arguments}")
     return "\n".join(sorted(set(lines))) + "\n"
 
 
@@ -72,7 +77,11 @@ def test_everything_public_is_documented():
     for module, name, value in public():
         assert inspect.getdoc(value), name
         assert re.search(rf"{module}\.{name}\b|::: {module}\n", manual), name
-        for field in attrs.fields(value) if inspect.isclass(value) and issubclass(value, iamkit.Component) and attrs.has(value) else ():
+        for field in (
+            attrs.fields(value)
+            if inspect.isclass(value) and issubclass(value, iamkit.Component) and attrs.has(value)
+            else ()
+        ):
             assert field.metadata.get("doc") or f"{field.name}:" in value.__doc__, (name, field.name)
     for hook in HOOKS:
         assert getattr(_hooks, hook).__doc__
@@ -97,12 +106,18 @@ def test_docstring_examples():
 
 def code_of(path):
     text = path.read_text()
-    code = "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)) if path.suffix == ".md" else text
+    code = (
+        "\n".join(re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE))
+        if path.suffix == ".md"
+        else text
+    )
     return re.sub(r'--8<-- "(.*)"', lambda match: (ROOT / "docs" / "examples" / match[1]).read_text(), code)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", [*filter(code_of, PAGES), ROOT / "docs" / "examples" / "variants.py"], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", [*filter(code_of, PAGES), ROOT / "docs" / "examples" / "variants.py"], ids=lambda path: path.name
+)
 def test_the_examples_run(path, tmp_path):
     (tmp_path / "example.py").write_text("import matplotlib; matplotlib.use('agg')\n" + code_of(path))
     finished = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)

@@ -16,11 +16,12 @@ from iamkit._engine.rates import expected_discount
 from iamkit._engine.run import Run
 from iamkit._errors import IamkitError
 from iamkit._model import Values, Variable
-from iamkit._plugin import Constraint, Metric
+from iamkit._plugin import Constraint, CostTransformation, DiscountCurve, Discounting, Metric, Policy
 from iamkit._result import Result
 from iamkit._scenario import Scenario
 from iamkit._setting import Setting
 
+_ACTORS = (CostTransformation, DiscountCurve, Discounting, Policy)
 _REACH = 1.5  # consumption is scaled by up to e^±1.5
 _NODES = _REACH * chebyshev.chebpts1(13)
 
@@ -96,13 +97,18 @@ class Equivalents:
         if result.welfare == self._baseline.welfare:
             return 0.0, ""
         if self._welfare is None:
-            spare = {type(plugin) for plugin in baseline.plugins if type(plugin).__mro__[1] in (Metric, Constraint)}
+            onlookers = [plugin for plugin in baseline.plugins if isinstance(plugin, Metric | Constraint)]
+            spare = {type(plugin) for plugin in onlookers if not isinstance(plugin, _ACTORS)}
             options = {
                 name: value
                 for name, value in self._baseline.data.attrs.items()
                 if name in ("paths", "seed", "sampling")
             }
-            scaled = baseline.without(*spare).attach(_Scaled()).simulate(keep=[], **options)["scaled_welfare"]
+            scaled = (
+                baseline.without(*spare)
+                .attach(_Scaled())
+                .simulate(means=["scaled_welfare"], **options)["scaled_welfare"]
+            )
             self._welfare = Chebyshev.fit(_NODES, scaled.values, len(_NODES) - 1)
         gap = self._welfare - self._welfare(0) - (result.welfare - self._baseline.welfare)
         if gap(-_REACH) * gap(_REACH) > 0:

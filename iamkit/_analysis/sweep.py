@@ -64,7 +64,7 @@ def sweep(
     )
     check_memory(16 * numbers * math.prod(shape), "This sweep", "Split it, or keep fewer variables for every path.")
 
-    options: dict[str, Any] = {"paths": paths, "seed": seed, "keep": plan.keep, "sampling": sampling}
+    options: dict[str, Any] = {"paths": plan.request.paths, "seed": seed, "keep": plan.keep, "sampling": sampling}
     found: dict[tuple[int, ...], xr.Dataset] = {}
     messages, start = np.full(shape, "", dtype=object), scenario
     with Progress("Sweeping", math.prod(shape)) as progress:
@@ -125,7 +125,11 @@ def _assemble(axes: dict[str, list[Any]], found: dict[tuple[int, ...], xr.Datase
     joined = stack([found.get(index, xr.Dataset()) for index in indices], "case")
     dims = tuple(axes)
     variables: dict[Any, Any] = {
-        name: ((*dims, *array.dims[1:]), array.values.reshape(messages.shape + array.shape[1:]), array.attrs)
+        (f"{name}.draws" if name in axes else name): (
+            (*dims, *array.dims[1:]),
+            array.values.reshape(messages.shape + array.shape[1:]),
+            array.attrs,
+        )
         for name, array in joined.data_vars.items()
     }
     succeeded = np.reshape([index in found for index in indices], messages.shape)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit._engine.run import Run
+from iamkit._errors import warn
 from iamkit._model import Values, Variable
 from iamkit._plugin import Metric
 from iamkit._setting import Setting
@@ -54,4 +55,9 @@ class SocialCostOfCarbon(Metric):
         return values
 
     def combine(self, means: Values, setting: Setting) -> Values:
+        if not means["harm"].any():
+            warn(
+                "The social cost of carbon is 0 in every year. Unless emissions really do no harm here, "
+                "make the model add `step.emissions_pulse` to its emissions."
+            )
         return {"certainty_equivalent_scc": np.divide(means["harm"], means["value"])}

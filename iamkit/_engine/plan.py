@@ -13,7 +13,7 @@ from iamkit._catalogue import catalogue, coordinates, dimensions
 from iamkit._engine.compiled import Chunk, rates_function, values_function
 from iamkit._engine.rates import records_bonds
 from iamkit._engine.sample import Request
-from iamkit._errors import IamkitError
+from iamkit._errors import IamkitError, warn
 from iamkit._resources import check_memory, workers
 
 if TYPE_CHECKING:
@@ -35,8 +35,15 @@ class Plan:
     ) -> None:
         assembly = scenario._assembly
         self.request = Request.check(assembly, scenario._uncertain, paths, seed, sampling)
+        if paths is not None and self.request.paths is None:
+            warn(
+                "`paths` has no effect, since nothing in this scenario is random. Leave it out, or attach random rates."
+            )
         setting = assembly.setting()
         self.variables, self.coordinates = catalogue(assembly, setting), coordinates(assembly, setting)
+        # Roughly in the order in which a step computes them, so that the first to fail is the cause.
+        self.loop_variables = [*setting.controls, "gross_output", "emissions", *assembly.model.variables()]
+        self.loop_variables += [*setting.cost_streams, "consumption", "utility"]
         self.bands = self._names("bands", bands)
         everything = keep is None and means is None and not self.bands
         self.keep = {"welfare", *self._names("keep", self.variables if everything else keep or ())}

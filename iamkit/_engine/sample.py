@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import numbers
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -153,6 +153,9 @@ class Sample:
         if self._noise:
             subset._simulate_rates()
         return subset
+
+    def without(self, paths: Iterable[int]) -> Sample:
+        return self.select(np.setdiff1d(self.paths, list(paths)))
 
     def map(self, function: Callable[[int], T]) -> Iterator[T]:
         """Apply a function to the number of each chunk on all cores, and yield the answers in order."""

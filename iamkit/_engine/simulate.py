@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
 from iamkit._component import label
 from iamkit._engine.compiled import values_function
-from iamkit._engine.dataset import Tally, build_dataset
+from iamkit._engine.dataset import Tally, build_dataset, described
+from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.draws import REPLICATES
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
@@ -46,9 +48,8 @@ def run(scenario: Scenario, plan: Plan, sample: Sample, prices: Values | None = 
         raise IamkitError(f"All paths failed, as in: {next(iter(failures.values()))}. Check the parameters and policy.")
     if failures and scenario._assembly.one("discounting"):
         # The discount factors of the paths that remain must again have the exact mean.
-        tally, more = _gather(
-            scenario, plan, sample := sample.select(np.setdiff1d(sample.paths, list(failures))), prices or {}
-        )
+        sample = sample.without(failures)
+        tally, more = _gather(scenario, plan, sample, prices or {})
         failures |= more
     failures = dict(sorted((sample.invalid | failures).items()))
     if failures:
@@ -100,60 +101,16 @@ def _gather(scenario: Scenario, plan: Plan, sample: Sample, prices: Values) -> t
     return tally, failures
 
 
-def check_domain(scenario: Scenario, name: str, values: np.ndarray, domain: Any, uncertain: bool) -> None:
-    least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    if least < domain[0] - 1e-12 or most > domain[1] + 1e-12:
-        policy = next(policy for policy in scenario._assembly.all("policy") if policy.control == name)
-        raise IamkitError(
-            f"{label(policy)} sets {name} to {least if least < domain[0] else most:g}, outside the model's domain "
-            f"[{domain[0]:g}, {domain[1]:g}]. " + ("Narrow its distribution or clip" if uncertain else "Clip") + " it."
-        )
-
-
-def diagnose(values: Values, paths: np.ndarray, plan: Plan) -> dict[int, str]:
-    """Say for each failed path what went wrong first."""
-    values = {name: np.broadcast_to(array, (*array.shape[:-1], len(paths))) for name, array in values.items()}
-    finite = np.all([np.isfinite(array).reshape(-1, len(paths)).all(axis=0) for array in values.values()], axis=0)
-    order = [name for name in plan.variables if name in values]
-    years, failures = plan.coordinates["year"], {}
-    for column in np.flatnonzero(~finite):
-        path = {name: array[..., column] for name, array in values.items()}
-        signs = [("consumption is not positive (costs exceed output)", path["consumption"] <= 0)]
-        signs += [
-            (f"{name} is not finite", ~np.isfinite(path[name])) for name in order if plan.dims[name][:1] == ("year",)
-        ]
-        dated = [(np.argwhere(bad)[0, 0], rank, what) for rank, (what, bad) in enumerate(signs) if bad.any()]
-        if dated and not np.isfinite(path["welfare"]):
-            # Metrics look ahead, so a late failure shows early in them; the cause is in the loop.
-            start = min(
-                (first for first in dated if first[2].split()[0] in ("consumption", "utility")), default=min(dated)
-            )
-            dated = [first for first in dated if first[0] == start[0]]
-        if dated:
-            failures[int(paths[column])] = f"{min(dated)[2]} in {years[min(dated)[0]]:g}"
-        else:
-            name = next(name for name, array in path.items() if not np.isfinite(array).all())
-            failures[int(paths[column])] = f"{name.rpartition(':')[2]} is not finite"
-    return failures
-
-
-def replay(scenario: Scenario, paths: int, seed: int, sampling: str, path: int, failures: Iterable[int]) -> Any:
+def replay(scenario: Scenario, paths: int, seed: int, sampling: str, path: int, failures: Iterable[int]) -> xr.Dataset:
     """Return every variable of one path, failed or not."""
-    import xarray as xr
-
     plan = Plan(scenario, paths, seed, sampling)
     sample = Sample(scenario._assembly, scenario._uncertain, plan.request)
     if set(failures) - set(sample.invalid):
-        sample = sample.select(np.setdiff1d(sample.paths, list(failures)))
+        sample = sample.without(failures)
     structure, numbers = scenario._assembly.pack()
     outputs = values_function(structure, True)(numbers, sample.chunk_of(np.array([path])), sample.rescaling, {})
     variables = {
-        name: (
-            dims,
-            np.array(outputs[name])[..., 0],
-            {"units": plan.variables[name].units, "long_name": plan.variables[name].long_name},
-        )
-        for name, dims in plan.dims.items()
+        name: described(dims, np.array(outputs[name])[..., 0], plan.variables[name]) for name, dims in plan.dims.items()
     }
     drawn = {".".join(location): draws[path].tolist() for location, draws in sample.drawn.items()}
     return xr.Dataset(variables, plan.coordinates, {"path": path, **drawn})

@@ -34,12 +34,17 @@ class Cell(NamedTuple):
 Rows = list[list[Cell]]
 
 
+def _plain(text: str) -> str:
+    """Replace wide digits and special spaces, and drop invisible characters."""
+    return re.sub("[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", text))
+
+
 def fold(name: str) -> str:
-    return re.sub(r"[\s_-]+", " ", name).strip().casefold()
+    return re.sub(r"[\s_-]+", " ", _plain(name)).strip().casefold()
 
 
 def _clean(text: str) -> str:
-    text = re.sub("[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFKC", text))
+    text = unicodedata.normalize("NFC", text).strip("\u200b\u200e\u200f\ufeff")
     return re.sub(r'^="(.*)"$', r"\1", text.strip()).removeprefix("'").strip()
 
 
@@ -51,7 +56,7 @@ def readings(path: PathLike, encoding: str | None) -> Iterator[Rows]:
 
 
 def _delimited(path: PathLike, encoding: str | None) -> Iterator[list[tuple[int, list[str]]]]:
-    text = read_text(path, encoding)
+    text = read_text(path, encoding, has_names=False)
     for delimiter in ";\t,|":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
@@ -81,7 +86,7 @@ def _sheets(path: PathLike) -> Iterator[list[tuple[int, list[str]]]]:
 
 
 def _digits(cell: Cell) -> str:
-    text = re.sub(r"^[\u2212\u2013]", "-", cell.text.removesuffix("%").strip())
+    text = re.sub(r"^[\u2212\u2013]", "-", _plain(cell.text).removesuffix("%").strip())
     return re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))", "", text)
 
 
@@ -117,4 +122,5 @@ def number(cell: Cell, decimal: str) -> float | None:
 
 
 def year(cell: Cell) -> float | None:
-    return float(cell.text.replace(",", ".")) if re.fullmatch(r"\d{4}(?:[.,]\d+)?", cell.text, re.ASCII) else None
+    text = _plain(cell.text)
+    return float(text.replace(",", ".")) if re.fullmatch(r"\d{4}(?:[.,]\d+)?", text, re.ASCII) else None

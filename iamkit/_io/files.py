@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from iamkit._errors import IamkitError
+from iamkit._errors import IamkitError, warn
 
 PathLike = str | os.PathLike[str]
 
@@ -25,7 +25,7 @@ _MARKS = [
 ]
 
 
-def read_text(path: PathLike, encoding: str | None = None) -> str:
+def read_text(path: PathLike, encoding: str | None = None, *, has_names: bool = True) -> str:
     """Decode by the byte-order mark, else as UTF-8, else as Windows-1252, with plain line ends."""
     try:
         raw = Path(path).read_bytes()
@@ -41,6 +41,8 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
             raise IamkitError(f"Cannot read {path} as {encoding}: {error}. Save it as UTF-8 text.") from None
         # Digits are the same in every code page, so a wrong guess can garble a name but never a number.
         text = raw.decode("cp1252", errors="replace")
+        if has_names:
+            warn(f"{path} is not UTF-8 and is read as Windows-1252. If names look wrong, save it as UTF-8.")
     if "\0" in text.rstrip("\0"):
         raise IamkitError(f"{path} is not a text file. Save it as UTF-8 text.")
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -9,7 +9,7 @@ import numpy as np
 
 from iamkit._errors import IamkitError
 from iamkit._io import cells
-from iamkit._io.files import PathLike
+from iamkit._io.files import PathLike, read_text
 from iamkit._io.layout import Entry, entries
 from iamkit._table import Table
 
@@ -75,11 +75,14 @@ def read_table(
     values = np.array([np.interp(years, list(own), list(own.values())) for own in series]).T
     if len(series) == 1:
         return Table(years, values[:, 0], extend=extend)
-    return Table(years, values, [pairs[0][0].labels["region"] for pairs in by_region.values()], extend)
+    regions = [pairs[0][0].labels["region"] for pairs in by_region.values()]
+    if not ("".join(regions).isascii() or str(path).lower().endswith(".xlsx")):
+        read_text(path, encoding)  # warns if these names rest on a guessed code page
+    return Table(years, values, regions, extend)
 
 
 def _values(found: list[Entry], quantity: str, percent: bool | None, mark: str) -> list[float]:
-    signed = next((entry.value for entry in found if entry.value.text.endswith("%")), None)
+    signed = next((entry.value for entry in found if entry.value.key.endswith("%")), None)
     values = []
     for _, cell, labels in found:
         if cell.text.casefold() in _MISSING:
@@ -88,7 +91,7 @@ def _values(found: list[Entry], quantity: str, percent: bool | None, mark: str) 
             raise cell.error(f"{cell.text!r} is not a number with the decimal mark {mark!r}. Correct it.")
         declared = quantity != "lifetime" and bool(_PERCENT.search(labels.get("unit", "")))
         # A header may say % above a spreadsheet's own fractions, so the user's word comes first.
-        hundredths = cell.text.endswith("%") or (declared if percent is None else percent)
+        hundredths = cell.key.endswith("%") or (declared if percent is None else percent)
         if hundredths and quantity == "lifetime":
             raise cell.error("a lifetime cannot be a percentage. Give it in years.")
         if not hundredths and percent is None and value and (signed or abs(value) > _PLAIN_UP_TO[quantity]):

@@ -13,6 +13,7 @@ from typing import Any
 
 import attrs
 
+from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Request
 from iamkit._errors import IamkitError
 from iamkit._io.description import describe_scenario, packages
@@ -95,6 +96,9 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
     waiting = {name: case for name, case in cases.items() if name not in reused}
     errors = {}
     if client is None:
+        for case in waiting.values():
+            if (case.paths or 0) * len(case.scenario.grid) > 10**7:  # large enough that memory may not do
+                Plan(case.scenario, **_options(case))
         outcomes: Iterator[tuple[str, Result | str]] = ((name, attempt(case)) for name, case in waiting.items())
     else:
         from iamkit._study.cluster import run_on_cluster
@@ -112,12 +116,20 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
     return CaseResults({name: file for name, file in files.items() if name not in errors}, errors, reused)
 
 
+def _options(case: Case) -> dict[str, Any]:
+    """Return the checked arguments of a case. A study gives its paths to all cases, but only random ones have any."""
+    request = Request.check(case.scenario._assembly, case.scenario._uncertain, case.paths, case.seed, case.sampling)
+    outputs = {"keep": case.keep, "bands": case.bands or (), "means": case.means}
+    if request.paths is None:
+        return {"paths": None, "seed": 0, "sampling": "sobol"} | (outputs if case.means is not None else {"keep": None})
+    return {"paths": request.paths, "seed": request.seed, "sampling": request.sampling} | outputs
+
+
 def attempt(case: Case) -> Result | str:
     """Return the result of a case, or what went wrong."""
     run = case.scenario.optimize if case.optimize else case.scenario.simulate
-    options = {name: getattr(case, name) for name in ("paths", "seed", "keep", "means", "sampling")}
     try:
-        return run(bands=case.bands or (), **options)
+        return run(**_options(case))
     except Exception as error:
         return str(error) if isinstance(error, IamkitError) else f"{type(error).__name__}: {error}"
 
@@ -133,12 +145,8 @@ def _file_name(name: str) -> str:
 def _fingerprint(case: Case) -> str:
     """Hash all that decides a result, or return nothing if part of it cannot be seen."""
     description = describe_scenario(case.scenario)
-    request = Request.check(case.scenario._assembly, case.scenario._uncertain, case.paths, case.seed, case.sampling)
-    # What has no effect on a deterministic case must not make it run again.
-    options = [request.paths, request.seed, request.sampling, case.keep, case.bands] if request.paths else []
-    options += [case.means, case.keep, case.bands] if case.means is not None else []
     sources = [_source_hash(package) for package in sorted(packages(description) | {"iamkit"})]
-    text = json.dumps([description, case.optimize, options, sources])
+    text = json.dumps([description, case.optimize, _options(case), sources])
     return hashlib.sha256(text.encode()).hexdigest() if all(sources) and '{"code":' not in text else ""
 
 

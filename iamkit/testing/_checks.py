@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit._assembly import Assembly
+from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.draws import Noise
 from iamkit._engine.plan import Plan
 from iamkit._engine.rates import random_rates
 from iamkit._engine.run import Run, everything
-from iamkit._engine.simulate import check_domain, diagnose
 from iamkit._errors import IamkitError
 from iamkit._grid import TimeGrid
 from iamkit._model import Model, Values
@@ -70,7 +70,7 @@ def _values(assembly: Assembly, noise: Any) -> Values:
 
 def _check_scenario(scenario: Scenario, subject: Any) -> None:
     assembly, name = jax.tree.map(jnp.asarray, scenario._assembly), type(subject).__name__
-    plan = Plan(scenario, 2, 0, "sobol")
+    plan = Plan(scenario, None, 0, "sobol")
     for variable, meaning in plan.variables.items():
         if not (meaning.units and meaning.long_name):
             raise IamkitError(f'{name} declares {variable} without a unit or a label. Use "1" for a pure number.')

@@ -5,8 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import jax
 import jax.numpy as jnp
 import numpy as np
-from calibration import FIRST, SAVINGS, advance, calibrate
 from scipy.optimize import minimize
+
+from calibration import FIRST, SAVINGS, advance, calibrate
 
 CHUNK = 250
 WIDE = {"xla_cpu_prefer_vector_width": 512}  # as iamkit compiles

@@ -12,13 +12,13 @@ import tempfile
 import time
 from importlib.metadata import version
 
-import by_hand
 import numpy as np
-import with_ipopt
-from calibration import SAVINGS
 from scipy import stats
 
+import by_hand
 import iamkit
+import with_ipopt
+from calibration import SAVINGS
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
 from iamkit._solver.problem import Box, Problem

@@ -2,6 +2,7 @@
 
 import casadi
 import numpy as np
+
 from calibration import FIRST, SAVINGS, advance, calibrate
 
 

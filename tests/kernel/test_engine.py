@@ -117,7 +117,7 @@ def test_scenarios_run_from_threads_at_once():
     scenarios = [RANDOM.with_parameters({"model.climate.sensitivity": value}) for value in (2, 3, 4)] + [RAMP, DICE]
 
     def solve(scenario):
-        return scenario.optimize(paths=40).welfare
+        return scenario.optimize().welfare
 
     with ThreadPoolExecutor(5) as pool:
         assert list(pool.map(solve, scenarios)) == list(map(solve, scenarios))
@@ -127,7 +127,8 @@ def test_a_grid_of_one_step():
     scenario = iamkit.Scenario(Dice2016(), iamkit.TimeGrid([2015, 2020])).attach(
         *EXTENDED.plugins, iamkit.SocialCostOfCarbon()
     )
-    result = scenario.optimize(paths=3)
+    with pytest.warns(iamkit.IamkitWarning, match="is 0 in every year"):
+        result = scenario.optimize(paths=3)
     close(result["abatement_cost"], result["raw_abatement_cost"])
     close(result["scc"], 0)
     close(result.welfare, 5 * result["utility"][0, 0])
@@ -170,3 +171,8 @@ def test_a_policy_outside_the_domain_is_refused():
         SHORT.attach(iamkit.Constant("abatement_rate", 1)).with_parameters(
             {"constant.abatement_rate.value": stats.uniform(1, 1)}
         ).simulate(paths=8)
+
+
+def test_paths_on_a_deterministic_scenario_are_not_ignored_in_silence():
+    with pytest.warns(iamkit.IamkitWarning, match="nothing in this scenario is random"):
+        assert "path" not in RAMP.simulate(paths=100).data.dims

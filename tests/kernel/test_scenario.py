@@ -131,6 +131,13 @@ class Undecorated(iamkit.Policy):
         (lambda: DICE.attach(MisspeltMethod()), "Did you mean 'free_parameters'"),
         (lambda: DICE.attach(Factory()), "itself or one of its fields"),
         (lambda: DICE.attach(Undecorated()), "@attrs.frozen"),
+        (lambda: DICE.attach(iamkit.CostTransformation()), "lacks update"),
+        (
+            lambda: DICE.attach(iamkit.Limit("forcing", upper=9)).with_parameters(
+                {"limit.forcing.upper": stats.norm(9)}
+            ),
+            "all paths together",
+        ),
         (lambda: DICE.attach(Ramp), "Attach an instance"),
         (lambda: DICE.attach("ramp"), "not a plug-in"),
         (lambda: DICE.without(Ramp), "No Ramp is attached"),

@@ -11,11 +11,13 @@ from iamkit_ramps import Ramp, RateLinkedRamp
 from support import DICE, RAMP, RANDOM, SHORT, close, refused
 
 
-@pytest.mark.parametrize("scenario", [RAMP, RANDOM, DICE], ids=["ramp", "random", "free-form"])
-def test_adam_reaches_the_same_optimum(scenario):
-    result = scenario.optimize(method="adam", paths=40)
+@pytest.mark.parametrize(
+    ("scenario", "paths"), [(RAMP, None), (RANDOM, 40), (DICE, None)], ids=["ramp", "random", "free-form"]
+)
+def test_adam_reaches_the_same_optimum(scenario, paths):
+    result = scenario.optimize(method="adam", paths=paths)
     assert (result.solver.method, result.solver.converged) == ("adam", True)
-    close(result.welfare, scenario.optimize(paths=40).welfare, 0, 1e-3)
+    close(result.welfare, scenario.optimize(paths=paths).welfare, 0, 1e-3)
 
 
 def test_an_unfinished_search_is_an_error_that_keeps_its_point():

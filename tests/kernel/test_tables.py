@@ -87,9 +87,10 @@ def test_a_change_of_spacing_is_no_gap(read):
 
 
 def test_regions_are_matched_by_name(read):
-    table = read(
-        "region,year,value\nNorth,2015,0.1\nSüd,2015,0.2\nNorth,2020,0.3\nSüd,2020,0.4\n".encode("cp1252"), "share"
-    )
+    content = "region,year,value\nNorth,2015,0.1\nSüd,2015,0.2\nNorth,2020,0.3\nSüd,2020,0.4\n".encode("cp1252")
+    with pytest.warns(iamkit.IamkitWarning, match="read as Windows-1252"):
+        table = read(content, "share")
+    assert read(content, "share", encoding="cp1252") == table
     close(table.at([2020], ["süd", "north"]), [[0.4, 0.3]])
     with refused("Give East, West instead"):
         table.at([2020], ["East", "West"])
