@@ -62,6 +62,13 @@ def run(scenario: Scenario, plan: Plan, sample: Sample, prices: Values | None = 
     return Result(float(tally.mean("welfare")), data, scenario, None, failures)
 
 
+def compile_run(scenario: Scenario, plan: Plan, sample: Sample) -> None:
+    """Compile what `run` will need, so that another core can do it while the solver works."""
+    structure, numbers = scenario._assembly.pack()
+    function = values_function(structure, sample.size > 1, plan.wanted)
+    function.lower(numbers, sample.chunk(0), sample.rescaling, {}).compile()
+
+
 def _gather(scenario: Scenario, plan: Plan, sample: Sample, prices: Values) -> tuple[Tally, dict[int, str]]:
     structure, numbers = scenario._assembly.pack()
     function, controls = values_function(structure, sample.size > 1, plan.wanted), scenario._assembly.setting().controls

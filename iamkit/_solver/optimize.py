@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,7 @@ from iamkit._component import label
 from iamkit._engine.dataset import described
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample, whole
-from iamkit._engine.simulate import LIMIT_TOLERANCE, run
+from iamkit._engine.simulate import LIMIT_TOLERANCE, compile_run, run
 from iamkit._errors import ConvergenceError, IamkitError, InfeasibleError
 from iamkit._model import Values, Variable
 from iamkit._progress import Progress
@@ -43,7 +44,9 @@ def optimize(scenario: Scenario, make_plan: Callable[[Scenario], Plan], method: 
     scenario = scenario._overridden(box.free.spread(box.start))
     plan = make_plan(scenario)
     sample = Sample(scenario._assembly, scenario._uncertain, plan.request)
-    with Progress("Optimising") as progress:
+    with Progress("Optimising") as progress, ThreadPoolExecutor(1) as background:
+        if not scenario._assembly.all("constraints"):  # shadow prices, not known yet, change the program
+            background.submit(compile_run, scenario, plan, sample)
         budget = Budget(max_iterations, progress)
         problem, outcome = _solve(scenario, plan, box, sample, METHODS[method], budget)
     return _report(_at(scenario, box, outcome.x), plan, sample, problem, outcome, method, budget)

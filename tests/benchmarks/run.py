@@ -159,14 +159,14 @@ def scaling():
 
 
 def noise():
-    seeds, scenario = range(16), stochastic()
+    seeds, scenario = range(40), stochastic()
     ours = [
         scenario.optimize(paths=PATHS, seed=seed, means=[]).scenario.get(RateLinkedRamp).rate_sensitivity
         for seed in seeds
     ]
     theirs = [by_hand.JaxDice(*by_hand.antithetic_rates(PATHS, seed)).optimize()[0][1] for seed in seeds]
     ours, theirs = (np.std(values, ddof=1) / -np.mean(values) for values in (ours, theirs))
-    print(f"Spread of a1 over 16 seeds: {ours:.2%}, antithetic {theirs:.2%}, ratio {ours / theirs:.2f} (target: 0.33)")
+    print(f"Spread of a1 over 40 seeds: {ours:.2%}, antithetic {theirs:.2%}, ratio {ours / theirs:.2f} (target: 0.33)")
 
 
 def ensemble():

@@ -105,7 +105,7 @@ def test_stochastic_optima(sigma, plugins, expected):
     scenario = ANNUAL.attach(HullWhite(0.02, sigma), RateLinkedRamp(), *plugins)
     result = scenario.optimize(paths=10_000, bands=["cost_per_gdp"], means=[])
     policy = result.scenario.get(RateLinkedRamp)
-    # The expected values are themselves samples, whose a₁ varies by 4 % between seeds.
+    # The expected values are themselves samples, whose a₁ varies by 4 % between seeds, and more at σ = 0.004.
     close(policy.speed, expected[0], 0.01)
     close(
         [policy.rate_sensitivity, 100 * result["cost_per_gdp"][200], *100 * result["cost_per_gdp_band"][:, 200]],
