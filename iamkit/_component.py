@@ -74,7 +74,22 @@ def _flatten(component: Component) -> tuple[list[Any], Any]:
         else:
             names.append(attribute.name)
             leaves.append(value)
-    return leaves, (tuple(names), tuple(static))
+    return leaves, (tuple(names), tuple(static), tuple(_captured(value) for _, value in static))
+
+
+def _captured(function: Any, depth: int = 3) -> Any:
+    """Return the outside values that a function reads, so that code compiled for other values is not reused."""
+    if not (depth and inspect.isfunction(function)):
+        return None
+    outside, found = inspect.getclosurevars(function), []
+    for value in (*outside.nonlocals.values(), *outside.globals.values()):
+        found.append(_captured(value, depth - 1))
+        for leaf in jax.tree.leaves(value) if isinstance(value, dict | list | tuple) else [value]:
+            if isinstance(leaf, numbers.Number | str | np.ndarray | jax.Array) and not isinstance(
+                leaf, jax.core.Tracer
+            ):
+                found.append(np.asarray(leaf).tobytes())
+    return tuple(found)
 
 
 def _unflatten(cls: type[C], aux: Any, leaves: Any) -> C:

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import iamkit
 from iamkit_funding import AbatementFunding
@@ -31,6 +32,7 @@ def test_the_fund_evens_out_costs_and_keeps_their_present_value():
     assert result["fund_balance"].min() >= -1e-9
 
 
+@pytest.mark.slow
 def test_a_limit_on_a_plugins_variable_and_a_strangers_constraint():
     plugins = example.EmittedSoFar(), iamkit.Limit("emitted", upper=2000), example.SpeedLimit(0.02)
     result = DICE.attach(*plugins).optimize()
@@ -38,6 +40,7 @@ def test_a_limit_on_a_plugins_variable_and_a_strangers_constraint():
     close(np.diff(result["abatement_rate"]).max(), 0.1, 0, 1e-6)
 
 
+@pytest.mark.slow
 def test_a_strangers_policy_curve_and_objective_are_optimised():
     scenario = DICE.attach(example.SCurve(), example.GammaDiscounting(), example.MeanDeviation(), example.RandomWalk())
     result = scenario.optimize(paths=16)

@@ -115,6 +115,7 @@ def test_each_draw_of_an_ensemble_equals_a_single_run(sampling):
     close(result["temperature"][:, 37], single["temperature"])
 
 
+@pytest.mark.slow
 def test_one_policy_is_fitted_to_parameters_and_rates_together():
     ensemble = RANDOM.with_parameters(
         {DAMAGE: stats.lognorm(0.5, scale=0.00236), "constant_rate.rate": stats.uniform(0.01, 0.01)}
@@ -161,6 +162,7 @@ def test_derivatives_with_respect_to_all_parameters_match_differences():
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_the_derivative_of_the_scc_and_by_region():
     scenario = Rice2010().baseline().attach(iamkit.SocialCostOfCarbon())
     exact = iamkit.derivatives(scenario, "world_scc", parameters=[DAMAGE]).sel(year=2015, parameter=f"{DAMAGE}[India]")

@@ -69,6 +69,7 @@ def test_the_scc_holds_a_reacting_policy_fixed():
     close(result["scc"], fixed.simulate()["scc"], 1e-10)
 
 
+@pytest.mark.slow
 def test_feedback_on_the_rate_beats_a_fixed_path():
     fixed = SHORT.attach(iamkit.FreeForm("abatement_rate")).optimize()
     result = SHORT.attach(HullWhite(), iamkit.RateFeedback("abatement_rate")).optimize(paths=512)
@@ -87,6 +88,7 @@ def test_a_shadow_price_is_the_gain_from_loosening_the_limit():
     assert (result["temperature_shadow_price"].drop_sel(year=2100) == 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tail", [None, 0.125])
 def test_a_limit_under_uncertainty(tail):
     limit = iamkit.Limit("temperature", upper=3.6, tail=tail)
@@ -119,6 +121,7 @@ def test_simulate_says_when_a_limit_is_missed():
             RAMP.attach(iamkit.Limit("temperature", **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight", [1, 0.5])
 def test_expected_shortfall(weight):
     def objective(result):
@@ -132,3 +135,12 @@ def test_expected_shortfall(weight):
     assert objective(cautious) > objective(neutral)
     assert cautious.welfare < neutral.welfare
     assert cautious.scenario.get(RateLinkedRamp) != neutral.scenario.get(RateLinkedRamp)
+
+
+def test_a_function_that_reads_an_outside_value_is_not_left_stale():
+    def rule(step):
+        return level
+
+    scenario = SHORT.attach(iamkit.CustomPolicy("abatement_rate", rule))
+    for level in (0.2, 0.7):
+        close(scenario.simulate()["abatement_rate"], level)

@@ -18,7 +18,8 @@ STUDY = "figures = ['temperature']\n[models.dice2016]\nsweep.model.climate.sensi
 )
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_continues_where_it_was(tmp_path, stop):
     (tmp_path / "study.toml").write_text(STUDY)
     cases = tmp_path / "results" / "cases"

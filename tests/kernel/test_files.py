@@ -121,7 +121,8 @@ def test_pyam_reads_the_iamc_export(tmp_path, suffix):
 
     dice, rice, path = DICE.simulate(), Rice2010().baseline().simulate(), tmp_path / f"export.{suffix}"
     iamkit.export_iamc({"plain": dice, "base": rice}, path)
-    frame = pyam.IamDataFrame(path)
+    # Some versions of pyam keep the empty cells of the coarser grid as NaN.
+    frame = pyam.IamDataFrame(pyam.IamDataFrame(path).data.dropna())
     emissions = frame.filter(variable="Emissions|CO2").convert_unit("Mt CO2/yr", "Gt C/yr")
     close(emissions.filter(model="Rice2010", region="World").data["value"], rice["world_emissions"], 1e-9)
     close(emissions.filter(model="Dice2016").data["value"], dice["emissions"] * 12 / 44, 1e-9)

@@ -56,6 +56,7 @@ def test_every_plugin_attaches_to_every_model(model, plugin):
     assert type(plugins[-1]).__name__ in repr(attached)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_invariants_hold_on_every_model(model):
     scenario = own_scenario(model).attach(AbatementFunding(60), RateLinkedRamp(0.012, -0.1))

@@ -90,6 +90,7 @@ def test_present_values_and_shares(ramp):
     close(ramp["damage_cost_per_gdp"], 0.00236 * ramp["temperature"] ** 2)
 
 
+@pytest.mark.slow
 def test_under_random_rates_a_deterministic_policy_keeps_its_expected_metrics():
     scenario = RAMP.attach(*METRICS, DamageDensity(2025))
     plain, random = scenario.simulate(), scenario.attach(HullWhite()).simulate(paths=16, keep=[])
@@ -103,6 +104,7 @@ def test_under_random_rates_a_deterministic_policy_keeps_its_expected_metrics():
         close(random[name], plain[name], 1e-9, 1e-15)
 
 
+@pytest.mark.slow
 def test_a_limit_can_hold_for_a_metric():
     free = RAMP.without(Ramp).attach(iamkit.FreeForm("abatement_rate", upper=1), CohortBurden())
     result = free.attach(iamkit.Limit("cohort_burden", upper=0.032)).optimize()

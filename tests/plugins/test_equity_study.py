@@ -32,6 +32,7 @@ def test_the_command_writes_the_whole_report(tmp_path, model):
         assert page.count('<td class="fails">') == len(failing) == 4
 
 
+@pytest.mark.slow
 def test_plots_take_a_result_and_axes():
     metrics = (
         CohortBurden(),

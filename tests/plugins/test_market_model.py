@@ -63,6 +63,7 @@ def test_more_factors_decorrelate_maturities():
     assert correlation(1) > 0.9999 > 0.97 > correlation(3)
 
 
+@pytest.mark.slow
 def test_funding_and_the_rate_linked_ramp_work_unchanged(monkeypatch):
     scenario = SHORT.attach(MarketModel(), RateLinkedRamp(), AbatementFunding(40))
     result = scenario.optimize(paths=1024)
