@@ -17,20 +17,21 @@ Method = Callable[[Search, float], None]
 FEW = 12  # parameters, up to which a Hessian by differences is cheap
 
 
-def drive(method: Method, search: Search, tolerance: float) -> None:
-    """Run a method, and again whenever it turns out to have stopped on a plateau."""
+def drive(method: Method, search: Search, tolerance: float, cheap: bool = False) -> None:
+    """Run a method, and again whenever a look further away finds a better point."""
     method(search, tolerance)
     for _ in range(3):
-        if not _leave_plateau(search, tolerance):
+        if not _look_around(search, tolerance, cheap):
             return
         search.rescale()
         method(search, tolerance)
 
 
-def _leave_plateau(search: Search, tolerance: float) -> bool:
-    """Look for a better point on the way back to the start, and around parameters that have no slope.
+def _look_around(search: Search, tolerance: float, cheap: bool) -> bool:
+    """Look on the way back to the start, around parameters that have no slope and, if that is cheap, around all.
 
-    A clipped rule is flat once it is clipped everywhere, and no local test tells that from an optimum.
+    A clipped rule is flat once it is clipped everywhere, and a threshold in a model makes a local
+    optimum. No local test tells either from the best point.
     """
     search.recentre()
     (x, _, gradient), box = search.best, search.box
@@ -39,6 +40,10 @@ def _leave_plateau(search: Search, tolerance: float) -> bool:
     if (flat := few & (gradient == 0) & (box.lower < box.upper)).any():
         steps += [sign * share * flat * box.size(x) for sign in (1, -1) for share in (0.5, 0.9, 1.1, 1.5, 3)]
         steps += [flat * (box.start / 10**power - x) for power in range(1, 5)]
+    if cheap and few.all():
+        steps += [
+            sign * share * x * unit for unit in np.eye(len(x)) for sign in (1, -1) for share in (0.05, 0.1, 0.2, 0.3)
+        ]
     for step in steps:
         search.evaluate(box.clip(x + step))
     return search.best.loss < -(tolerance**2)

@@ -128,7 +128,7 @@ def _descend(
     if pilot:
         method(search, tolerance)
     else:
-        drive(method, search, tolerance)
+        drive(method, search, tolerance, cheap=len(problem.sample.paths) <= 64)
     return Outcome(search.best.x, search.residual(tolerance)), search
 
 

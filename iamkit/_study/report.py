@@ -90,7 +90,7 @@ def format_table(table: pd.DataFrame) -> tuple[list[tuple[str, str]], list[list[
         if isinstance(value, float):
             digits = 0 if whole else 1 if abs(value) >= 1e4 else 3
             return "–" if np.isnan(value) else f"{value:.{digits}f}", "number"
-        return str(value), "short" if len(str(value)) <= 32 else ""
+        return str(value), "code" if "\n  " in str(value) else "short" if len(str(value)) <= 32 else ""
 
     header = [(str(name), "number" * (table[name].dtype.kind == "f")) for name in table]
     whole = [

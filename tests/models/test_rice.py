@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import iamkit
-from iamkit_rice import Rice2010, WorkbookSlips
+from iamkit_ramps import Ramp
+from iamkit_rice import Rice2010, ScarcityRent, WorkbookSlips
 from support import close, refused
 
 
@@ -71,3 +72,10 @@ def test_other_grids_and_misshapen_parameters_are_refused():
         iamkit.Scenario(Rice2010(), iamkit.TimeGrid.regular(2005, 2605, 5))
     with refused(r"shape \(12,\)"):
         iamkit.Scenario(Rice2010()).with_parameters({"model.damage.coefficient": [0.1, 0.2]})
+
+
+def test_a_ramp_is_not_caught_at_the_antarctic_threshold():
+    scenario = Rice2010().baseline().without(ScarcityRent).attach(Ramp(), iamkit.ConstantRate(0.03))
+    scanned = iamkit.sweep(scenario, {"ramp.full_abatement_time": range(140, 240, 4)})["welfare"].values
+    assert ((scanned[1:-1] > scanned[:-2]) & (scanned[1:-1] > scanned[2:])).sum() > 1
+    assert scenario.optimize().welfare >= scanned.max()
