@@ -91,6 +91,7 @@ def test_a_sweep_compiles_once_and_equals_single_runs(compilations):
     close(case["ramp.full_abatement_time"], single.scenario.get(Ramp).full_abatement_time, 1e-5)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_parts_reports_a_failed_case():
     with pytest.warns(iamkit.IamkitWarning, match="1 of 3 cases"):
         data = iamkit.sweep(RAMP, {"model.damage": [NordhausDamage(), NordhausDamage(coefficient=2), WeitzmanDamage()]})
@@ -191,6 +192,7 @@ def test_sobol_indices_match_the_closed_form_of_a_product():
         iamkit.sobol_indices(RAMP.with_parameters(laws), "damage_cost")
 
 
+@pytest.mark.slow
 def test_metrics_that_hold_controls_still_follow_the_policy():
     scenario, path = RAMP.attach(iamkit.SocialCostOfCarbon(), CostToValueWeight()), "ramp.full_abatement_time"
     up, down = (scenario.with_parameters({path: 92 + h}).simulate() for h in (1e-4, -1e-4))

@@ -99,6 +99,7 @@ def test_a_limit_under_uncertainty(tail):
     assert with_price > 1.05 * result.scenario.simulate(paths=64)["certainty_equivalent_scc"][0]
 
 
+@pytest.mark.slow
 def test_a_lower_limit_and_a_limit_by_table():
     limits = (
         iamkit.Limit("emissions", lower=0),

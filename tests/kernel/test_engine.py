@@ -32,6 +32,7 @@ def test_results_are_float64_and_fully_labelled():
     close((result["utility"] * result["discount_factor"] * result["step_length"]).sum("year").mean(), result.welfare)
 
 
+@pytest.mark.slow
 def test_the_kernel_and_dice_need_no_implicit_rank_promotion():
     scenario = iamkit.Scenario(Dice2016(), iamkit.TimeGrid.regular(2015, 2045, 5)).attach(
         Ramp(), iamkit.Limit("temperature", upper=3)

@@ -23,6 +23,7 @@ def test_swapping_a_part_keeps_every_other_setting(model):
     assert model(damage=WeitzmanDamage()).economy == model().economy
 
 
+@pytest.mark.slow
 def test_dfair_inside_dice2016_starts_from_that_models_climate():
     result, own = iamkit.Scenario(Dice2016(climate=Dfair())).optimize(), DICE.optimize()
     for name in ("temperature", "atmospheric_carbon", "gross_output"):
@@ -30,6 +31,7 @@ def test_dfair_inside_dice2016_starts_from_that_models_climate():
     assert 1 < result["temperature"].sel(year=2100) < own["temperature"].sel(year=2100)
 
 
+@pytest.mark.slow
 def test_dfair_is_differentiated_through_its_root():
     scenario, path = iamkit.Scenario(Dice2023()), "model.climate.carbon_feedback"
     exact = iamkit.derivatives(scenario, "temperature", parameters=path)["derivative"][0]
@@ -42,6 +44,7 @@ def test_dfair_saturates_where_its_equation_has_no_root():
     close(hot["lifetime_scaling"].max(), 100)
 
 
+@pytest.mark.slow
 def test_dice2023_on_an_annual_grid_stays_near_the_published_one():
     published = iamkit.Scenario(Dice2023()).simulate()
     annual = iamkit.Scenario(Dice2023(), iamkit.TimeGrid.regular(2020, 2425, 1)).simulate()

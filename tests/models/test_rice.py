@@ -74,6 +74,7 @@ def test_other_grids_and_misshapen_parameters_are_refused():
         iamkit.Scenario(Rice2010()).with_parameters({"model.damage.coefficient": [0.1, 0.2]})
 
 
+@pytest.mark.slow
 def test_a_ramp_is_not_caught_at_the_antarctic_threshold():
     scenario = Rice2010().baseline().without(ScarcityRent).attach(Ramp(), iamkit.ConstantRate(0.03))
     scanned = iamkit.sweep(scenario, {"ramp.full_abatement_time": range(140, 240, 4)})["welfare"].values

@@ -55,6 +55,7 @@ def test_bonds_and_caplets_match_closed_forms(displacement):
         close(payoff.mean(), exact, 0.015)
 
 
+@pytest.mark.slow
 def test_more_factors_decorrelate_maturities():
     def correlation(factors):
         result = YEARLY.attach(MarketModel(factors=factors, decorrelation=3), BondWatcher()).simulate(paths=64)

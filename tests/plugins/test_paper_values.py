@@ -69,6 +69,7 @@ def test_readings_of_default_compensation(options, damage, cost, later):
     rounds_to(before[200], later[2])
 
 
+@pytest.mark.slow
 def test_the_literal_step_has_two_local_optima():
     step = DefaultCompensation(factor=1.1, shape="step")
     above = FREE.attach(step).optimize()
