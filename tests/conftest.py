@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
+from support import LOOPBACK
+
 matplotlib.use("agg")
 settings.register_profile("seeded", deadline=None, derandomize=True, database=None, max_examples=20)
 settings.load_profile("seeded")
@@ -31,3 +33,19 @@ def compilations():
     jax.jit(lambda x: x + 1)(1.0)
     assert seen
     return seen
+
+
+@pytest.fixture(scope="module")
+def client():
+    """A Dask client with two worker processes on loopback. A task may outlive one worker, but not two."""
+    import dask
+    from dask.distributed import Client, LocalCluster
+
+    # LocalCluster gives a worker up for good if it happens to be down again 15 s after a death.
+    settings = {"distributed.scheduler.allowed-failures": 1, "distributed.deploy.lost-worker-timeout": "1h"}
+    with (
+        dask.config.set(settings),
+        LocalCluster(n_workers=2, threads_per_worker=2, **LOOPBACK) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client

@@ -13,6 +13,7 @@ from iamkit_hull_white import HullWhite
 from iamkit_ramps import Ramp, RateLinkedRamp
 
 ROOT = Path(__file__).parents[1]
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
 SAVINGS = iamkit.Constant("savings_rate", 0.259029014481802)
 
 DICE = iamkit.Scenario(Dice2016())

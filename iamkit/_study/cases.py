@@ -15,7 +15,7 @@ import attrs
 
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Request
-from iamkit._errors import IamkitError
+from iamkit._errors import IamkitError, warn
 from iamkit._io.description import describe_scenario, packages
 from iamkit._io.files import PathLike, prepare_folder
 from iamkit._io.netcdf import load, read_attribute
@@ -99,11 +99,12 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
         for case in waiting.values():
             if (case.paths or 0) * len(case.scenario.grid) > 10**7:  # large enough that memory may not do
                 Plan(case.scenario, **_options(case))
-        outcomes: Iterator[tuple[str, Result | str]] = ((name, attempt(case)) for name, case in waiting.items())
+        outcomes: Iterator[tuple[str, Result | str]] = ((name, _attempt(case)) for name, case in waiting.items())
     else:
         from iamkit._study.cluster import run_on_cluster
 
-        outcomes = run_on_cluster(client, attempt, waiting)
+        tasks = {name: functools.partial(_attempt_there, case, _sources(case)) for name, case in waiting.items()}
+        outcomes = run_on_cluster(client, tasks)
     with Progress("Running cases", len(waiting)) as progress:
         for name, outcome in outcomes:
             if isinstance(outcome, str):
@@ -111,6 +112,8 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
             else:
                 outcome.data.attrs |= {"case": name, "fingerprint": prints[name]}
                 outcome.save(files[name])
+                if client is not None and outcome.failures:  # the run's own warning stayed on the worker
+                    warn(f"{name}: {len(outcome.failures):,} paths failed and are left out. See its `failures`.")
             del outcome  # before the next case claims its own memory
             progress.advance(f"(finished: {name})")
     return CaseResults({name: file for name, file in files.items() if name not in errors}, errors, reused)
@@ -125,13 +128,25 @@ def _options(case: Case) -> dict[str, Any]:
     return {"paths": request.paths, "seed": request.seed, "sampling": request.sampling} | outputs
 
 
-def attempt(case: Case) -> Result | str:
+def _attempt(case: Case) -> Result | str:
     """Return the result of a case, or what went wrong."""
     run = case.scenario.optimize if case.optimize else case.scenario.simulate
     try:
         return run(**_options(case))
     except Exception as error:
         return str(error) if isinstance(error, IamkitError) else f"{type(error).__name__}: {error}"
+
+
+def _attempt_there(case: Case, expected: dict[str, str]) -> Result | str:
+    """Run a case on a worker, unless other code there would give other numbers under this code's fingerprint."""
+    for package, found in _sources(case).items():
+        # A script's own classes travel with the case, and the worker's main module is Dask's.
+        if package != "__main__" and found and expected[package] not in ("", found):
+            return f"The worker has another version of {package}. Install the same one there as here, and restart it."
+    if isinstance(outcome := _attempt(case), str):
+        return outcome
+    # The scenario returns as data: unpickling a script's classes would overwrite the originals.
+    return attrs.evolve(outcome, scenario=describe_scenario(outcome.scenario))
 
 
 def _file_name(name: str) -> str:
@@ -144,10 +159,13 @@ def _file_name(name: str) -> str:
 
 def _fingerprint(case: Case) -> str:
     """Hash all that decides a result, or return nothing if part of it cannot be seen."""
-    description = describe_scenario(case.scenario)
-    sources = [_source_hash(package) for package in sorted(packages(description) | {"iamkit"})]
-    text = json.dumps([description, case.optimize, _options(case), sources])
-    return hashlib.sha256(text.encode()).hexdigest() if all(sources) and '{"code":' not in text else ""
+    sources = _sources(case)
+    text = json.dumps([describe_scenario(case.scenario), case.optimize, _options(case), sources])
+    return hashlib.sha256(text.encode()).hexdigest() if all(sources.values()) and '{"code":' not in text else ""
+
+
+def _sources(case: Case) -> dict[str, str]:
+    return {name: _source_hash(name) for name in sorted(packages(describe_scenario(case.scenario)) | {"iamkit"})}
 
 
 @functools.cache
@@ -155,4 +173,4 @@ def _source_hash(package: str) -> str:
     if not (origin := getattr(sys.modules.get(package), "__file__", None)) or not Path(origin).is_file():
         return ""
     files = sorted(Path(origin).parent.rglob("*.py")) if Path(origin).stem == "__init__" else [Path(origin)]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files).replace(b"\r\n", b"\n")).hexdigest()
