@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -11,19 +12,25 @@ import jax
 import numpy as np
 
 from iamkit._component import Component, Location, lookup, replace, walk
+from iamkit._engine.scan import drivers_of
 from iamkit._errors import blame
 from iamkit._grid import TimeGrid
 from iamkit._model import Model
 from iamkit._setting import Setting
+from iamkit._xla import jit
 
 
 @attrs.frozen(eq=False)
 class Assembly(Component):
-    """The model and the plug-ins by name, and which of them fills which hook."""
+    """The model and the plug-ins by name, and which of them fills which hook.
+
+    Inside compiled code it also holds the model's drivers, for as long as the model is unchanged.
+    """
 
     parts: dict[str, Any]
     grid: TimeGrid = attrs.field(metadata={"static": True})
     slots: tuple[tuple[str, Location], ...] = attrs.field(metadata={"static": True})
+    _drivers: Any = None
 
     @property
     def model(self) -> Model:
@@ -51,6 +58,9 @@ class Assembly(Component):
         streams = tuple(dict.fromkeys([*self.model.cost_streams, *added]))
         return Setting(self.model, self.grid, streams, horizon, self.one("discount_curve"))
 
+    def model_drivers(self) -> Any:
+        return drivers_of(self.model, self.grid, len(self.grid)) if self._drivers is None else self._drivers
+
     def fields(self) -> Iterator[tuple[str, Location, attrs.Attribute[Any], Any]]:
         """Yield the dotted path, location, declaration and value of every parameter."""
         for name, part in self.parts.items():
@@ -59,14 +69,21 @@ class Assembly(Component):
 
     def override(self, values: Mapping[Location, Any]) -> Assembly:
         """Put traced values in place of parameters."""
-        return Assembly(replace(self.parts, values, validate=False), self.grid, self.slots) if values else self
+        drivers = None if any(location[0] == "model" for location in values) else self._drivers
+        return Assembly(replace(self.parts, values, validate=False), self.grid, self.slots, drivers) if values else self
 
-    def pack(self) -> tuple[Structure, np.ndarray]:
+    def flatten(self) -> tuple[Structure, np.ndarray]:
         # One vector crosses into compiled code far faster than a hundred scalars.
         leaves, tree = jax.tree.flatten(self)
         arrays = [np.asarray(leaf, dtype=float) for leaf in leaves]
-        numbers = np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
-        return Structure(tree, tuple(array.shape for array in arrays)), numbers
+        vector = np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
+        return Structure(tree, tuple(array.shape for array in arrays)), vector
+
+    def pack(self) -> tuple[Structure, Any]:
+        """Return the structure, and the numbers that compiled code takes: the fields and the model's drivers."""
+        structure, vector = self.flatten()
+        model, own = Assembly({"model": self.model}, self.grid, ()).flatten()
+        return structure, (vector, _model_drivers(model, own.tobytes()))
 
 
 @attrs.frozen(cache_hash=True)
@@ -77,7 +94,19 @@ class Structure:
     shapes: tuple[tuple[int, ...], ...]
 
     def unpack(self, numbers: Any) -> Assembly:
-        return jax.tree.unflatten(self.tree, split(numbers, self.shapes))
+        vector, drivers = numbers
+        return attrs.evolve(jax.tree.unflatten(self.tree, split(vector, self.shapes)), drivers=drivers)
+
+
+# Drivers take longer to compile than the loop does, so all scenarios of a model and grid share one program for them.
+@functools.lru_cache(maxsize=64)
+def _drivers_function(model: Structure) -> Any:
+    return jit(lambda vector: model.unpack((vector, None)).model_drivers(), "once")
+
+
+@functools.lru_cache(maxsize=16)
+def _model_drivers(model: Structure, vector: bytes) -> Any:
+    return _drivers_function(model)(np.frombuffer(vector))
 
 
 def split(vector: Any, shapes: tuple[tuple[int, ...], ...]) -> list[Any]:

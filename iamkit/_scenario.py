@@ -230,8 +230,8 @@ class Scenario:
         return hash((self.grid, tuple(self._assembly.parts)))
 
     def _key(self) -> tuple[Any, ...]:
-        structure, numbers = self._assembly.pack()
-        return structure, numbers.tobytes(), self._uncertain
+        structure, vector = self._assembly.flatten()
+        return structure, vector.tobytes(), self._uncertain
 
     def __repr__(self) -> str:
         unfilled = {"discount_curve": "the model's own", "discounting": "deterministic", "objective": "expectation"}

@@ -3,7 +3,7 @@
 import functools
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal
 
 import jax
 
@@ -16,6 +16,12 @@ if jax.__version_info__ < (0, 11) and "xla_backend_extra_options" not in (_flags
         f"{_flags} --xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=16384".strip()
     )
 
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "paths": {"xla_cpu_prefer_vector_width": 512},
+    "path": {"xla_cpu_use_fusion_emitters": False},
+    "once": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
+}
+
 
 @functools.cache
 def _understood(option: str, value: Any) -> bool:
@@ -26,7 +32,7 @@ def _understood(option: str, value: Any) -> bool:
     return True
 
 
-def jit(function: Callable[..., Any], batched: bool) -> Any:
+def jit(function: Callable[..., Any], use: Literal["paths", "path", "once"]) -> Any:
     """Compile for wide vectors if the function runs over paths, and otherwise for a short wait."""
-    option, value = ("xla_cpu_prefer_vector_width", 512) if batched else ("xla_cpu_use_fusion_emitters", False)
-    return jax.jit(function, compiler_options={option: value} if _understood(option, value) else None)
+    options = {option: value for option, value in _OPTIONS[use].items() if _understood(option, value)}
+    return jax.jit(function, compiler_options=options or None)

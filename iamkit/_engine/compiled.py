@@ -48,7 +48,7 @@ def rates_function(structure: Structure) -> Any:
         assembly = structure.unpack(numbers)
         return over_paths(lambda path: random_rates(assembly.override(path[0]), path[1]), (drawn, noise))
 
-    return jit(rates, batched=True)
+    return jit(rates, "paths")
 
 
 @cached
@@ -70,7 +70,7 @@ def values_function(structure: Structure, batched: bool, wanted: frozenset[str] 
         outputs = over_paths(one, chunk, shadow_prices)
         return {name: array if varies.get(name) else array[..., :1] for name, array in outputs.items()}
 
-    return jit(values, batched)
+    return jit(values, "paths" if batched else "path")
 
 
 @attrs.frozen
@@ -105,4 +105,4 @@ def solver_functions(structure: Structure, free: Free, batched: bool) -> tuple[A
         outputs, pull_back = jax.vjp(lambda x: forward(x, *rest), x)
         return outputs["welfare"], pull_back(weights)[0]
 
-    return jit(forward, batched), jit(backward, batched)
+    return jit(forward, "paths" if batched else "path"), jit(backward, "paths" if batched else "path")

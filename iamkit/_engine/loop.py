@@ -38,7 +38,7 @@ def run_path(
         "expected": expected_discount(assembly, setting) * (1 if rates.rescaling is None else rates.rescaling),
         "pulses": dict(pulses),
         "held": dict(held),
-        "model": drivers_of(model, assembly.grid, steps),
+        "model": assembly.model_drivers(),
         "process": process and drivers_of(process, setting, steps),
         "policies": [drivers_of(policy, setting, steps) for policy in policies],
         "transformations": [drivers_of(plugin, setting, steps) for plugin in transformations],
