@@ -18,7 +18,7 @@ if jax.__version_info__ < (0, 11) and "xla_backend_extra_options" not in (_flags
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "paths": {"xla_cpu_prefer_vector_width": 512},
-    "path": {"xla_cpu_use_fusion_emitters": False},
+    "path": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1},
     "once": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
 }
 
