@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -97,6 +97,14 @@ def in_range(values: Any, limits: Mapping[str, float]) -> np.ndarray:
 
 def comparable(value: Any) -> Any:
     return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+
+
+def as_names(names: Any, argument: str) -> tuple[str, ...]:
+    """Return one name, or several, as a tuple."""
+    listed = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
+    if not all(isinstance(name, str) for name in listed):
+        raise IamkitError(f"`{argument}` is {names!r}. Give a name or a list of names.")
+    return listed
 
 
 def as_numbers(value: Any) -> Any:

@@ -13,6 +13,7 @@ from iamkit._analysis.align import WORLD, check_results, path_means, stack, with
 from iamkit._analysis.equivalent import Equivalents
 from iamkit._engine.dataset import BAND
 from iamkit._errors import IamkitError, warn
+from iamkit._field import as_names
 from iamkit._result import Result
 
 
@@ -42,8 +43,8 @@ def compare(
     check_results(results, "compare")
     if (baseline := next(iter(results)) if baseline is None else baseline) not in results:
         raise IamkitError.unknown("baseline", baseline, results)
-    asked = [bands] if isinstance(bands, str) else list(bands or ())
-    bands = ["cost_per_gdp"] if bands is None else asked
+    asked = () if bands is None else as_names(bands, "bands")
+    bands = ("cost_per_gdp",) if bands is None else asked
     datasets, shares, scale = [], [], None
     for name in results:  # one at a time, since the mapping may load each from a file
         result = _checked(name, results)
@@ -85,7 +86,7 @@ def _status(result: Result) -> dict[str, Any]:
     return {"failed_paths": ((), len(result.failures), meaning)} if result.failures else {}
 
 
-def _bands(data: xr.Dataset, names: list[str]) -> dict[str, Any]:
+def _bands(data: xr.Dataset, names: tuple[str, ...]) -> dict[str, Any]:
     return {
         f"{name}_band": data[name].quantile(BAND, "path", skipna=bool(data.attrs["failed_paths"]), keep_attrs=True)
         for name in (*names, *(f"world_{name}" for name in names))

@@ -17,6 +17,7 @@ from iamkit._engine.plan import Plan
 from iamkit._engine.rates import random_rates
 from iamkit._engine.sample import Sample
 from iamkit._errors import IamkitError
+from iamkit._field import as_names
 from iamkit._scenario import Sampling, Scenario
 from iamkit._table import Table
 
@@ -97,7 +98,7 @@ def _choose(scenario: Scenario, parameters: Iterable[str] | None) -> dict[str, t
         elif is_number(value):
             numeric[path] = location, value
             usual += [path] if np.shape(value)[:1] != (len(scenario.grid),) else []
-    names = usual if parameters is None else [parameters] if isinstance(parameters, str) else list(parameters)
+    names = usual if parameters is None else as_names(parameters, "parameters")
     for path in names or [""]:
         if path not in numeric:
             raise IamkitError.unknown("differentiable parameter", path, numeric)

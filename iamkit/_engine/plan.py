@@ -14,6 +14,7 @@ from iamkit._engine.compiled import Chunk, rates_function, values_function
 from iamkit._engine.rates import records_bonds
 from iamkit._engine.sample import Request
 from iamkit._errors import IamkitError, warn
+from iamkit._field import as_names
 from iamkit._resources import check_memory, workers
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class Plan:
         self.loop_variables += [*setting.cost_streams, "consumption", "utility"]
         self.bands = self._names("bands", bands)
         everything = keep is None and means is None and not self.bands
-        self.keep = {"welfare", *self._names("keep", self.variables if everything else keep or ())}
+        self.keep = {"welfare", *self._names("keep", self.variables if everything else () if keep is None else keep)}
         self.wanted = None if means is None else frozenset([*self.keep, *self.bands, *self._names("means", means)])
 
         outputs = _trace(scenario, self.request.chunk_size, self.wanted)
@@ -73,8 +74,8 @@ class Plan:
             "or use fewer paths or steps.",
         )
 
-    def _names(self, argument: str, names: Iterable[str]) -> list[str]:
-        listed = [names] if isinstance(names, str) else list(names)
+    def _names(self, argument: str, names: Iterable[str]) -> tuple[str, ...]:
+        listed = as_names(names, argument)
         for name in listed:
             if name not in self.variables:
                 raise IamkitError.unknown("variable", name, self.variables, argument)

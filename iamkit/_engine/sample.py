@@ -130,18 +130,16 @@ class Sample:
         """Return the paths of a chunk."""
         return self.paths[number * self.size : (number + 1) * self.size]
 
+    def _draws(self, paths: np.ndarray) -> dict[Location, np.ndarray]:
+        return {at: np.moveaxis(draws[np.resize(paths, self.size)], 0, -1) for at, draws in self.drawn.items()}
+
     def inputs(self, paths: np.ndarray) -> tuple[dict[Location, np.ndarray], np.ndarray | None]:
         """Return the draws and the noise of a chunk. A short one is filled up with repeats."""
-        paths = np.resize(paths, self.size)
-        drawn = {location: np.moveaxis(draws[paths], 0, -1) for location, draws in self.drawn.items()}
-        return drawn, self._noise(paths) if self._noise else None
+        return self._draws(paths), self._noise(np.resize(paths, self.size)) if self._noise else None
 
     def chunk(self, number: int) -> Chunk:
-        stored = self._stored[number] if self._stored else None
-        if stored is None:
-            return self.chunk_of(self.members(number))
-        paths = np.resize(self.members(number), self.size)
-        return Chunk({location: np.moveaxis(draws[paths], 0, -1) for location, draws in self.drawn.items()}, stored)
+        paths, stored = self.members(number), self._stored[number] if self._stored else None
+        return self.chunk_of(paths) if stored is None else Chunk(self._draws(paths), stored)
 
     def chunk_of(self, paths: np.ndarray) -> Chunk:
         drawn, noise = self.inputs(paths)

@@ -7,7 +7,7 @@ import hashlib
 import json
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ import attrs
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Request
 from iamkit._errors import IamkitError, warn
+from iamkit._field import as_names
 from iamkit._io.description import describe_scenario, packages
 from iamkit._io.files import PathLike, prepare_folder
 from iamkit._io.netcdf import load, read_attribute
@@ -25,8 +26,9 @@ from iamkit._result import Result
 from iamkit._scenario import Scenario
 
 
-def _names(keep: Any) -> tuple[str, ...] | None:
-    return None if keep is None else (keep,) if isinstance(keep, str) else tuple(keep)
+def _names(argument: str, default: Any = None) -> Any:
+    converter = attrs.converters.optional(functools.partial(as_names, argument=argument))
+    return attrs.field(default=default, converter=converter, kw_only=True)
 
 
 @attrs.frozen
@@ -37,9 +39,9 @@ class Case:
     optimize: bool = attrs.field(default=True, kw_only=True)
     paths: int | None = attrs.field(default=None, kw_only=True)
     seed: int = attrs.field(default=0, kw_only=True)
-    keep: tuple[str, ...] | None = attrs.field(default=None, converter=_names, kw_only=True)
-    bands: tuple[str, ...] | None = attrs.field(default=(), converter=_names, kw_only=True)
-    means: tuple[str, ...] | None = attrs.field(default=None, converter=_names, kw_only=True)
+    keep: Iterable[str] | None = _names("keep")
+    bands: Iterable[str] | None = _names("bands", ())
+    means: Iterable[str] | None = _names("means")
     sampling: Any = attrs.field(default="sobol", kw_only=True)
 
 
