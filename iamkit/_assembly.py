@@ -11,9 +11,9 @@ import attrs
 import jax
 import numpy as np
 
-from iamkit._component import Component, Location, lookup, replace, walk
+from iamkit._component import Component, Location, label, lookup, replace, walk
 from iamkit._engine.scan import drivers_of
-from iamkit._errors import blame
+from iamkit._errors import IamkitError, blame
 from iamkit._grid import TimeGrid
 from iamkit._model import Model
 from iamkit._setting import Setting
@@ -57,6 +57,18 @@ class Assembly(Component):
                 horizon = max(horizon, int(plugin.bond_horizon(self.grid)))
         streams = tuple(dict.fromkeys([*self.model.cost_streams, *added]))
         return Setting(self.model, self.grid, streams, horizon, self.one("discount_curve"))
+
+    def check(self) -> None:
+        """Let the model and the plug-ins object to their numbers and to each other."""
+        with blame(self.model, "check"):
+            self.model.check(self.grid)
+        setting = self.setting()
+        for plugin in self.plugins():
+            try:
+                with blame(plugin, "check"):
+                    plugin.check(setting)
+            except IamkitError as error:
+                raise IamkitError(f"{label(plugin)} on {type(self.model).__name__}: {error}") from error.__cause__
 
     def model_drivers(self) -> Any:
         return drivers_of(self.model, self.grid, len(self.grid)) if self._drivers is None else self._drivers

@@ -36,6 +36,7 @@ def field(
     choices: Sequence[str] | None = None,
     kind: Any = None,
     static: bool = False,
+    kw_only: bool = False,
 ) -> Any:
     """Declare a field of a model or plug-in.
 
@@ -52,6 +53,7 @@ def field(
         choices: The valid names, for a text field.
         kind: The class that the value must be an instance of, for a part.
         static: The value sets array sizes or picks code, so changing it recompiles.
+        kw_only: It must be given by name.
     """
     limits = {name: limit for name, limit in {"gt": gt, "ge": ge, "lt": lt, "le": le}.items() if limit is not None}
 
@@ -85,7 +87,11 @@ def field(
             raise IamkitError(f"{where} is {bad:g}, but must be {rule}{'' if unit == '1' else f' (unit: {unit})'}.")
 
     metadata = {"doc": doc, "static": static, "limits": limits, "table": table} | ({"unit": unit} if unit else {})
-    return attrs.field(default=default, converter=convert, validator=validate, metadata=metadata, eq=comparable)
+    # Newer attrs reads an explicit False as overriding the class's own kw_only.
+    options: dict[str, Any] = {"kw_only": True} if kw_only else {}
+    return attrs.field(
+        default=default, converter=convert, validator=validate, metadata=metadata, eq=comparable, **options
+    )
 
 
 def in_range(values: Any, limits: Mapping[str, float]) -> np.ndarray:

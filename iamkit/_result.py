@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import xarray as xr
 
-from iamkit._errors import IamkitError
+from iamkit._errors import IamkitError, warn
 
 if TYPE_CHECKING:
     from iamkit._scenario import Scenario
@@ -64,6 +64,8 @@ class Result:
         return self._scenario
 
     def __getitem__(self, name: str) -> xr.DataArray:
+        if not isinstance(name, str):
+            raise IamkitError(f"A result takes one name, not {name!r}. Pick several from `result.data`.")
         if name not in self.data.variables:
             raise IamkitError.unknown("variable", name, map(str, self.data.data_vars))
         return self.data[name]
@@ -96,3 +98,12 @@ class Result:
             lines.append(f"  failures   {len(self.failures):,} paths, left out of welfare and means")
         lines.append(f"  variables  {', '.join(map(str, self.data.data_vars))}")
         return "\n".join(lines)
+
+
+def check_result(result: Any, name: str) -> Result:
+    """Return a result that is about to be quoted, after a warning if it is no optimum."""
+    if not isinstance(result, Result):
+        raise IamkitError(f"{name} is a {type(result).__name__}. Pass what `simulate` or `optimize` returns.")
+    if result.solver and not result.solver.converged:
+        warn(f"{name} is not an optimum. {result.solver.message}")
+    return result

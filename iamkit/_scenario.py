@@ -243,6 +243,12 @@ class Scenario:
         return "\n".join(lines)
 
 
+def check_scenario(scenario: Any, taker: str) -> None:
+    if not isinstance(scenario, Scenario):
+        remedy = "`result.scenario`" if isinstance(scenario, Result) else "iamkit.Scenario(model)"
+        raise IamkitError(f"{taker} takes a Scenario, not a {type(scenario).__name__}. Pass {remedy}.")
+
+
 def _check_model(model: Model, grid: TimeGrid | None) -> TimeGrid:
     if not isinstance(model, Model):
         raise IamkitError(f"A scenario takes an instance of iamkit.Model, such as Dice2016(), not {model!r}.")
@@ -253,23 +259,16 @@ def _check_model(model: Model, grid: TimeGrid | None) -> TimeGrid:
         grid = model.default_grid() if grid is None else grid
     if not isinstance(grid, TimeGrid):
         raise IamkitError(f"The grid is {grid!r}. Use TimeGrid(boundaries) or TimeGrid.regular(start, end, step).")
-    with blame(model, "check"):
-        model.check(grid)
+    Assembly({"model": model}, grid, ()).check()  # before its controls are asked for
     return grid
 
 
 def _check_assembly(assembly: Assembly, uncertain: Mapping[str, Any]) -> None:
-    setting = assembly.setting()
-    variables = catalogue(assembly, setting)
+    variables = catalogue(assembly, assembly.setting())
     for constraint in assembly.all("constraints"):
         if constraint.variable not in variables:
             raise IamkitError.unknown("variable", constraint.variable, variables, label(constraint))
-    for plugin in assembly.plugins():
-        try:
-            with blame(plugin, "check"):
-                plugin.check(setting)
-        except IamkitError as error:
-            raise IamkitError(f"{label(plugin)} on {type(assembly.model).__name__}: {error}") from error.__cause__
+    assembly.check()
     if uncertain:
         _check_uncertain(assembly, uncertain)
 

@@ -11,7 +11,7 @@ from typing import Any
 import pluggy
 
 from iamkit import _hooks
-from iamkit._component import Location, check_component, fields, label
+from iamkit._component import Component, Location, check_component, fields, label
 from iamkit._errors import IamkitError, blame
 from iamkit._plugin import (
     Constraint,
@@ -52,6 +52,13 @@ def check_plugin_class(plugin: Any) -> None:
     """Catch misspelt hooks and methods, which would otherwise never be called."""
     if isinstance(plugin, type):
         raise IamkitError(f"{plugin.__name__} is a class. Attach an instance: {plugin.__name__}(...).")
+    if isinstance(plugin, list | tuple):
+        raise IamkitError("`attach` takes plug-ins one by one. Unpack the list: attach(*plugins).")
+    if isinstance(plugin, Component) and not isinstance(plugin, Plugin):
+        raise IamkitError(
+            f"{type(plugin).__name__} is not a plug-in that fills a hook. A part belongs in its model, as in "
+            "Dice2016(damage=...), and a plug-in derives from a base such as iamkit.Policy."
+        )
     cls: Any = type(plugin)
     _check_methods(cls)
     check_component(plugin)

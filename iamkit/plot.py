@@ -96,6 +96,8 @@ def series(
 
 def tornado(derivatives: xr.Dataset, *, ax: Axes | None = None, top: int = 15) -> Axes:
     """Draw the `top` largest elasticities from `iamkit.derivatives`. Select a year first if it has years."""
+    if not isinstance(derivatives, xr.Dataset) or "elasticity" not in derivatives:
+        raise IamkitError("A tornado plot takes the dataset that `iamkit.derivatives` returns.")
     elasticity = derivatives["elasticity"]
     if elasticity.dims != ("parameter",) or elasticity.isnull().any():
         raise IamkitError("A tornado plot needs one value that is not 0. Select it, as in derivatives.sel(year=2100).")

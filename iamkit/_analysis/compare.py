@@ -11,10 +11,11 @@ import xarray as xr
 
 from iamkit._analysis.align import WORLD, check_results, path_means, stack, with_world
 from iamkit._analysis.equivalent import Equivalents
+from iamkit._component import is_number
 from iamkit._engine.dataset import BAND
 from iamkit._errors import IamkitError, warn
 from iamkit._field import as_names
-from iamkit._result import Result
+from iamkit._result import Result, check_result
 
 
 def compare(
@@ -47,9 +48,11 @@ def compare(
     bands = ("cost_per_gdp",) if bands is None else asked
     datasets, shares, scale = [], [], None
     for name in results:  # one at a time, since the mapping may load each from a file
-        result = _checked(name, results)
+        result = check_result(results[name], repr(name))
         if equivalents:
-            scale = scale or Equivalents(result if name == baseline else _checked(baseline, results))
+            scale = scale or Equivalents(
+                result if name == baseline else check_result(results[baseline], repr(baseline))
+            )
             shares.append((0.0, "") if name == baseline else scale.of(result))
         datasets.append(with_world(path_means(result.data).assign(_bands(result.data, bands) | _status(result))))
     for name in asked:
@@ -73,14 +76,6 @@ def compare(
     return comparison
 
 
-def _checked(name: str, results: Mapping[str, Result]) -> Result:
-    if not isinstance(result := results[name], Result):
-        raise IamkitError(f"{name!r} is a {type(result).__name__}. Compare what `simulate` or `optimize` returns.")
-    if result.solver and not result.solver.converged:
-        warn(f"{name!r} is not an optimum. {result.solver.message}")
-    return result
-
-
 def _status(result: Result) -> dict[str, Any]:
     meaning = {"units": "1", "long_name": "Paths that failed and are left out"}
     return {"failed_paths": ((), len(result.failures), meaning)} if result.failures else {}
@@ -101,6 +96,8 @@ def tabulate(comparison: xr.Dataset, year: float = 2100) -> pd.DataFrame:
     """
     if not isinstance(comparison, xr.Dataset) or "scenario" not in comparison.dims:
         raise IamkitError("tabulate takes the dataset that `iamkit.compare` returns.")
+    if not is_number(year):
+        raise IamkitError(f"year is {year!r}. Give a calendar year as a number.")
     data = comparison.sel(region=WORLD, drop=True) if "region" in comparison.dims else comparison
     within = (data["year"] <= year) & (year < data["year"] + data["step_length"])
 

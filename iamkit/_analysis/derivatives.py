@@ -18,7 +18,7 @@ from iamkit._engine.rates import random_rates
 from iamkit._engine.sample import Sample
 from iamkit._errors import IamkitError
 from iamkit._field import as_names
-from iamkit._scenario import Sampling, Scenario
+from iamkit._scenario import Sampling, Scenario, check_scenario
 from iamkit._table import Table
 
 
@@ -49,6 +49,7 @@ def derivatives(
         `value`, and `derivative`, `elasticity` and `parameter_value` along `parameter`.
         The elasticity is NaN where the value is 0.
     """
+    check_scenario(scenario, "derivatives")
     plan = Plan(scenario, paths, seed, sampling)
     if variable not in plan.dims:
         raise IamkitError.unknown("variable of one path", variable, plan.dims)

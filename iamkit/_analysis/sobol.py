@@ -13,7 +13,7 @@ from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample, whole
 from iamkit._engine.simulate import run
 from iamkit._errors import IamkitError
-from iamkit._scenario import Scenario
+from iamkit._scenario import Scenario, check_scenario
 
 
 def sobol_indices(
@@ -41,6 +41,7 @@ def sobol_indices(
         from SALib.sample.sobol import sample
     except ImportError:
         raise IamkitError("Sobol indices need SALib. Install iamkit with its `sensitivity` extra.") from None
+    check_scenario(scenario, "sobol_indices")
     names, at = sorted(scenario._uncertain), dict(at or {})
     if not names or scenario._assembly.one("discounting"):
         raise IamkitError(

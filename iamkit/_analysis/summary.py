@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from iamkit._builtins.risk import tail_weights
+from iamkit._component import is_number
 from iamkit._engine.draws import REPLICATES
 from iamkit._errors import IamkitError
-from iamkit._result import Result
+from iamkit._result import Result, check_result
 from iamkit._standard_error import jackknife, leave_one_out
 
 
@@ -24,10 +26,14 @@ def summarize(
     highest `tail`). Paths are quasi-random, so the errors come from the spread between the eight
     independent replicates and not from the spread of single paths. Failed paths are left out.
     """
-    array, levels = result[variable], list(quantiles)
+    levels: list[Any]
+    array, levels = (
+        check_result(result, "The result")[variable],
+        list(quantiles) if np.iterable(quantiles) else [quantiles],
+    )
     if "path" not in array.dims:
         raise IamkitError(f"{variable} has no paths in this result. Use a stochastic scenario, and name it in `keep`.")
-    if not (all(0 <= level <= 1 for level in levels) and 0 < tail <= 1):
+    if not (all(is_number(share) and 0 <= share <= 1 for share in (*levels, tail)) and tail > 0):
         raise IamkitError("Quantiles and the tail are shares between 0 and 1. Write 10 % as 0.1.")
     array = array.drop_sel(path=list(result.failures)).transpose(..., "path")
     replicate = array["path"].values % REPLICATES

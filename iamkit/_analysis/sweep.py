@@ -16,7 +16,7 @@ from iamkit._engine.plan import Plan
 from iamkit._errors import IamkitError, warn
 from iamkit._progress import Progress
 from iamkit._resources import check_cases, check_memory
-from iamkit._scenario import Sampling, Scenario
+from iamkit._scenario import Sampling, Scenario, check_scenario
 from iamkit._solver.problem import Box
 
 
@@ -45,6 +45,7 @@ def sweep(
         keep: As in `Scenario.simulate`, but by default only means are kept.
         sampling: As in `Scenario.simulate`.
     """
+    check_scenario(scenario, "sweep")
     axes = check_axes(values)
     shape = tuple(len(axis) for axis in axes.values())
     check_cases(math.prod(shape), "This sweep")
@@ -64,7 +65,8 @@ def sweep(
     )
     check_memory(16 * numbers * math.prod(shape), "This sweep", "Split it, or keep fewer variables for every path.")
 
-    options: dict[str, Any] = {"paths": plan.request.paths, "seed": seed, "keep": plan.keep, "sampling": sampling}
+    options: dict[str, Any] = {"paths": plan.request.paths, "seed": seed, "keep": plan.keep}
+    options["sampling"] = plan.request.sampling
     found: dict[tuple[int, ...], xr.Dataset] = {}
     messages, start = np.full(shape, "", dtype=object), scenario
     with Progress("Sweeping", math.prod(shape)) as progress:

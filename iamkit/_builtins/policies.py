@@ -78,10 +78,19 @@ class Prescribed(_Scheduled):
 class FreeForm(_Scheduled):
     """Gives a control one free value for each step (and region), within the model's bounds. The default policy."""
 
-    lower: Any = field(None, unit=UNIT, array=True, table=True, doc="A lower bound on top of the model's.")
-    upper: Any = field(None, unit=UNIT, array=True, table=True, doc="An upper bound on top of the model's.")
+    lower: Any = field(
+        None, unit=UNIT, array=True, table=True, kw_only=True, doc="A lower bound on top of the model's."
+    )
+    upper: Any = field(
+        None, unit=UNIT, array=True, table=True, kw_only=True, doc="An upper bound on top of the model's."
+    )
     values: Any = field(
-        None, unit=UNIT, array=True, table=True, doc="The fitted values, or a first guess; held within the bounds."
+        None,
+        unit=UNIT,
+        array=True,
+        table=True,
+        kw_only=True,
+        doc="The fitted values, or a first guess; held within the bounds.",
     )
 
     def _bounds(self, setting: Setting, module: Any) -> tuple[Any, Any]:

@@ -58,14 +58,21 @@ class Limit(Constraint):
     """
 
     variable: str = field(kind=str, doc="The variable, from the model, the kernel or a plug-in.")
-    lower: Any = field(None, unit="that of the variable", table=True, doc="The least value; one or a table.")
-    upper: Any = field(None, unit="that of the variable", table=True, doc="The greatest value; one or a table.")
+    lower: Any = field(
+        None, unit="that of the variable", table=True, kw_only=True, doc="The least value; one or a table."
+    )
+    upper: Any = field(
+        None, unit="that of the variable", table=True, kw_only=True, doc="The greatest value; one or a table."
+    )
     years: Any = attrs.field(
         default=None,
         converter=_span,
+        kw_only=True,
         metadata={"static": True, "doc": "The first and last year in which it applies; None leaves an end open."},
     )
-    tail: float | None = field(None, unit="1", gt=0, le=1, doc="The share of paths whose mean is limited.")
+    tail: float | None = field(
+        None, unit="1", gt=0, le=1, kw_only=True, doc="The share of paths whose mean is limited."
+    )
 
     @property
     def name(self) -> str:

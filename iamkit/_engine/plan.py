@@ -40,6 +40,8 @@ class Plan:
             warn(
                 "`paths` has no effect, since nothing in this scenario is random. Leave it out, or attach random rates."
             )
+        if sampling != self.request.sampling:
+            warn("`sampling` has no effect, since no parameter has a distribution. Leave it out.")
         setting = assembly.setting()
         self.variables, self.coordinates = catalogue(assembly, setting), coordinates(assembly, setting)
         # Roughly in the order in which a step computes them, so that the first to fail is the cause.

@@ -16,10 +16,9 @@ import numpy as np
 from iamkit._assembly import Assembly
 from iamkit._component import Location
 from iamkit._engine.compiled import Chunk, rates_function
-from iamkit._engine.distributions import quantiles
+from iamkit._engine.ensemble import draw
 from iamkit._engine.rates import Rates, records_bonds
 from iamkit._errors import IamkitError, blame
-from iamkit._field import in_range
 from iamkit._resources import MAX_PATHS, workers
 
 T = TypeVar("T")
@@ -48,7 +47,8 @@ class Request:
         width = len(assembly.grid) * max(len(assembly.model.regions), 1)
         shrink = 4 if width > 2400 else 2 if width > 600 or assembly.setting().bond_horizon > 16 else 1
         size = min(CHUNK, 16 if paths <= 64 else max(CHUNK // shrink, 16)) if random else 1
-        return cls(paths if random else None, whole("seed", seed, 0, 2**63 - 1), sampling, size)
+        seed = whole("seed", seed, 0, 2**63 - 1)
+        return cls(paths if random else None, seed, sampling if uncertain else "sobol", size)
 
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
@@ -63,7 +63,7 @@ class Sample:
     Attributes:
         paths: The numbers of the paths in use.
         drawn: The draws of each uncertain parameter, for all paths.
-        invalid: Why some paths are not in use: their draws lie outside a field's range.
+        invalid: Why some paths are not in use: their draws would be refused as plain numbers.
         rescaling: The factor, by date, that makes the sample mean of the discount factor exact.
     """
 
@@ -74,10 +74,14 @@ class Sample:
         self.drawn: dict[Location, np.ndarray] = {}
         self.invalid: dict[int, str] = {}
         if uncertain:
-            self._draw(assembly, uncertain, count, shares)
+            from iamkit._engine.draws import parameter_shares
+
+            if shares is None:
+                shares = parameter_shares(len(uncertain), count, request.seed, request.sampling)
+            self.drawn, self.invalid = draw(assembly, uncertain, shares)
         self.paths = np.delete(np.arange(count), list(self.invalid))
         if not len(self.paths):
-            raise IamkitError(f"Every draw is invalid, as in: {self.invalid[0]}. Use a distribution within the range.")
+            raise IamkitError(f"Every draw is invalid, as in: {self.invalid[0]}. Move the distributions.")
         self._stored: list[Rates | None] = []
         self._noise: Callable[[np.ndarray], np.ndarray] | None = None
         self.rescaling = np.ones(len(assembly.grid))
@@ -91,19 +95,6 @@ class Sample:
             self._rates = rates_function(structure)
             self._bytes_of_bonds = records_bonds(assembly) * 8 * len(assembly.grid) * assembly.setting().bond_horizon
             self._simulate_rates()
-
-    def _draw(self, assembly: Assembly, uncertain: Mapping[str, Any], count: int, shares: np.ndarray | None) -> None:
-        from iamkit._engine.draws import parameter_shares
-
-        if shares is None:
-            shares = parameter_shares(len(uncertain), count, self.request.seed, self.request.sampling)
-        for path, location, attribute, value in assembly.fields():
-            if path in uncertain:
-                draws = quantiles(uncertain[path], shares[:, sorted(uncertain).index(path)], np.shape(value))
-                self.drawn[location] = draws
-                valid = in_range(draws, attribute.metadata.get("limits", {})).reshape(count, -1).all(axis=1)
-                for number in np.flatnonzero(~valid):
-                    self.invalid[int(number)] = f"{path} = {np.round(draws[number], 6)} is outside its valid range"
 
     def _simulate_rates(self) -> None:
         store = self._bytes_of_bonds * len(self.paths) <= _BOND_BUDGET

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import reprlib
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -25,10 +26,16 @@ _MARKS = [
 ]
 
 
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise IamkitError(f"{reprlib.repr(path)} is not a path. Name a file or folder by text or a pathlib.Path.")
+    return Path(os.path.expanduser(path))
+
+
 def read_text(path: PathLike, encoding: str | None = None, *, has_names: bool = True) -> str:
     """Decode by the byte-order mark, else as UTF-8, else as Windows-1252, with plain line ends."""
     try:
-        raw = Path(path).read_bytes()
+        raw = as_path(path).read_bytes()
     except OSError as error:
         raise IamkitError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
@@ -50,7 +57,7 @@ def read_text(path: PathLike, encoding: str | None = None, *, has_names: bool = 
 
 def prepare_folder(path: PathLike) -> Path:
     """Make sure that a folder exists and takes files, and clear what killed writers left in it."""
-    folder = Path(path)
+    folder = as_path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -66,7 +73,7 @@ def prepare_folder(path: PathLike) -> Path:
 @contextmanager
 def atomically(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` once it is written in full."""
-    target = Path(path)
+    target = as_path(path)
     partial = prepare_folder(target.parent) / f".iamkit-{os.getpid()}-{uuid.uuid4().hex}.partial"
     try:
         yield partial

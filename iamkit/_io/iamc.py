@@ -12,7 +12,7 @@ from iamkit._analysis.align import CO2_PER_CARBON, WORLD, check_results, path_me
 from iamkit._errors import IamkitError, warn
 from iamkit._io.files import PathLike
 from iamkit._io.spreadsheet import write_table
-from iamkit._result import Result
+from iamkit._result import Result, check_result
 
 _NAMES = {
     "emissions": "Emissions|CO2",
@@ -64,7 +64,7 @@ def export_iamc(results: Mapping[str, Result], path: PathLike) -> None:
 
 
 def _rows(scenario: str, result: Result) -> Iterator[dict[Any, Any]]:
-    data = with_world(path_means(result.data))
+    data = with_world(path_means(check_result(result, repr(scenario)).data))
     if data["year"].dtype.kind != "i":
         raise IamkitError(f"The IAMC format has whole years only, and {scenario!r} has steps in between. Use `save`.")
     conversions = _conversions(data.attrs["currency"])

@@ -6,7 +6,6 @@ import functools
 import json
 from collections.abc import Iterable
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -15,7 +14,7 @@ import xarray as xr
 
 from iamkit._errors import IamkitError
 from iamkit._io.description import describe_scenario, packages
-from iamkit._io.files import PathLike, atomically
+from iamkit._io.files import PathLike, as_path, atomically
 from iamkit._result import Result, SolverReport
 
 FORMAT_VERSION = 1
@@ -47,7 +46,7 @@ def load(path: PathLike) -> Result:
     It opens even if a plug-in that it used is not installed; only `Result.scenario` needs that.
     `result.data.attrs["versions"]` says which package versions computed it.
     """
-    if not Path(path).is_file():
+    if not (path := as_path(path)).is_file():
         raise IamkitError(f"There is no file at {path}. Check the path.")
     try:
         data = xr.load_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)

@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from iamkit._errors import IamkitError
-from iamkit._io.files import PathLike, atomically
+from iamkit._io.files import PathLike, as_path, atomically
 
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
     """Write CSV or xlsx, by the suffix, without the index."""
-    suffix = Path(path).suffix.lower()
+    suffix = as_path(path).suffix.lower()
     if suffix not in (".csv", ".xlsx"):
         raise IamkitError(f"Cannot tell the format of {path}. End its name in .csv or .xlsx.")
     with atomically(path) as partial:

@@ -9,7 +9,7 @@ import numpy as np
 
 from iamkit._errors import IamkitError
 from iamkit._io import cells
-from iamkit._io.files import PathLike, read_text
+from iamkit._io.files import PathLike, as_path, read_text
 from iamkit._io.layout import Entry, entries
 from iamkit._table import Table
 
@@ -56,6 +56,7 @@ def read_table(
         raise IamkitError.unknown("quantity", quantity, _PLAIN_UP_TO)
     if percent not in (None, True, False) or decimal not in (None, ".", ",") or gaps not in (None, "interpolate"):
         raise IamkitError('`percent` takes True or False, `decimal` takes "." or ",", and `gaps` takes "interpolate".')
+    path = as_path(path)
     found = entries(path, encoding, {"model": model, "scenario": scenario, "variable": variable, "region": region})
     if gaps:
         found = [entry for entry in found if entry.value.text.casefold() not in _MISSING] or found

@@ -13,6 +13,7 @@ from typing import Any
 
 import attrs
 
+from iamkit._catalogue import catalogue
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Request
 from iamkit._errors import IamkitError, warn
@@ -23,7 +24,7 @@ from iamkit._io.netcdf import load, read_attribute
 from iamkit._progress import Progress
 from iamkit._resources import check_cases
 from iamkit._result import Result
-from iamkit._scenario import Scenario
+from iamkit._scenario import Scenario, check_scenario
 
 
 def _names(argument: str, default: Any = None) -> Any:
@@ -44,6 +45,17 @@ class Case:
     means: Iterable[str] | None = _names("means")
     sampling: Any = attrs.field(default="sobol", kw_only=True)
 
+    def __attrs_post_init__(self) -> None:
+        check_scenario(self.scenario, "Case")
+        if not isinstance(self.optimize, bool):
+            raise IamkitError(f"`optimize` is {self.optimize!r}. Give True or False.")
+        _options(self)
+        variables = catalogue(self.scenario._assembly, self.scenario._assembly.setting())
+        for argument in ("keep", "bands", "means"):
+            for name in getattr(self, argument) or ():
+                if name not in variables:
+                    raise IamkitError.unknown("variable", name, variables, argument)
+
 
 class CaseResults(Mapping[str, Result]):
     """The finished cases by name, each read from its file when asked for.
@@ -57,6 +69,8 @@ class CaseResults(Mapping[str, Result]):
         self._files, self.errors, self.reused = files, errors, reused
 
     def __getitem__(self, name: str) -> Result:
+        if name in self.errors:
+            raise KeyError(f"{name} failed: {self.errors[name]}")
         return load(self._files[name])
 
     def __contains__(self, name: object) -> bool:
@@ -67,6 +81,9 @@ class CaseResults(Mapping[str, Result]):
 
     def __len__(self) -> int:
         return len(self._files)
+
+    def __repr__(self) -> str:
+        return f"CaseResults({len(self)} finished, {len(self.reused)} of them reused; {len(self.errors)} failed)"
 
     def check(self) -> None:
         """Raise an `IamkitError` that lists the failed cases, if there are any."""
@@ -90,6 +107,8 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
         client: A `dask.distributed.Client`. By default the cases run in this process. Only this
             process writes, so workers need the same packages but no shared file system.
     """
+    if not (isinstance(cases, Mapping) and all(isinstance(k, str) and isinstance(v, Case) for k, v in cases.items())):
+        raise IamkitError('run_cases takes a dict of cases by name, such as {"optimal": iamkit.Case(scenario)}.')
     check_cases(len(cases), "This study")
     folder = prepare_folder(out)
     files = {name: folder / _file_name(name) for name in cases}

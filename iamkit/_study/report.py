@@ -38,6 +38,7 @@ class Report:
 
     def add_table(self, name: str, title: str, table: pd.DataFrame, caption: str = "") -> None:
         """Add a table, and write `<name>.csv`. Booleans are shown as "holds" and "fails"."""
+        table = pd.DataFrame(table)
         write_table(table, self._folder / f"{_checked(name)}.csv")
         header, rows = format_table(table)
         self._sections.append({"title": title, "caption": caption, "header": header, "rows": rows})

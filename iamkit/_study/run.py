@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,7 +13,7 @@ from matplotlib.figure import Figure
 from iamkit import plot
 from iamkit._analysis.align import WORLD
 from iamkit._analysis.compare import compare, tabulate
-from iamkit._io.files import PathLike
+from iamkit._io.files import PathLike, as_path
 from iamkit._io.iamc import export_iamc
 from iamkit._result import Result
 from iamkit._study.cases import CaseResults, run_cases
@@ -40,12 +39,13 @@ def run_study(
         IamkitError: Some cases failed. The report is written first, from the others.
     """
     study = read_study(path, {key: value for key, value in {"paths": paths, "seed": seed}.items() if value is not None})
+    out = as_path(out)
     report = Report(out, study.title, study.description)
-    results = run_cases(study.cases, Path(out) / "cases", client=client)
+    results = run_cases(study.cases, out / "cases", client=client)
     if results.errors:
         report.add_table("failures", "Failed cases", pd.DataFrame(results.errors.items(), columns=["Case", "Reason"]))
     else:
-        (Path(out) / "failures.csv").unlink(missing_ok=True)
+        (out / "failures.csv").unlink(missing_ok=True)
     # Each model has its own scale of welfare and its own money, so each is compared within itself.
     comparisons = {
         group: compare(_Some(results, finished), bands=())
@@ -62,7 +62,7 @@ def run_study(
         for variable in study.figures:
             _add_figure(report, variable, comparisons)
         if all((case.scenario.grid.years % 1 == 0).all() for case in study.cases.values()):
-            export_iamc(results, Path(out) / "iamc.csv")
+            export_iamc(results, out / "iamc.csv")
     _add_settings(report, study, results)
     report.write()
     results.check()

@@ -11,7 +11,6 @@ import attrs
 
 from iamkit._analysis.sweep import axis_labels, check_axes
 from iamkit._catalogue import catalogue
-from iamkit._engine.sample import Request
 from iamkit._errors import IamkitError
 from iamkit._io.files import PathLike
 from iamkit._resources import check_cases
@@ -73,9 +72,8 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
                 known |= own
                 bands = [name for figure in figures for name in (figure, f"world_{figure}") if name in own]
                 keep = [item.of(str) for item in root.child("keep", []).items() if item.of(str) in own]
-                case = Case(scenario, keep=keep, bands=bands, **(options | dict(overrides)))
                 with root.located():
-                    Request.check(scenario._assembly, scenario._uncertain, case.paths, case.seed, case.sampling)
+                    case = Case(scenario, keep=keep, bands=bands, **(options | dict(overrides)))
                 name = ", ".join(filter(None, [group, variant_name, *suffix]))
                 if cases.setdefault(name, case) is not case:
                     raise variant.error(

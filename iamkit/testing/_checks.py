@@ -20,7 +20,7 @@ from iamkit._errors import IamkitError
 from iamkit._grid import TimeGrid
 from iamkit._model import Model, Values
 from iamkit._plugin import Constraint, Discounting, Metric, Objective, Plugin, Policy
-from iamkit._scenario import Scenario
+from iamkit._scenario import Scenario, check_scenario
 from iamkit._solver.problem import Box
 from iamkit.testing._stand_ins import IdleStream, NoisyRates, SmallModel
 
@@ -32,7 +32,7 @@ def check_model(model: Model, grid: TimeGrid | None = None) -> None:
         raise IamkitError(f'{name}.currency is {model.currency!r}. State the price year, as in "2010 USD".')
     if model.emissions_unit not in ("GtCO2", "GtC"):
         raise IamkitError.unknown("emissions_unit", model.emissions_unit, ["GtCO2", "GtC"], name)
-    _check_scenario(scenario, model)
+    _check_runs(scenario, model)
     _check_pulses(scenario.attach(IdleStream())._assembly, name)
 
 
@@ -44,10 +44,12 @@ def check_plugin(plugin: Plugin, scenario: Scenario | None = None) -> None:
         scenario: What to attach it to. By default, a small model on an uneven grid from 2020 to 2220.
             Random rates are added unless there are some.
     """
-    scenario = (scenario or Scenario(SmallModel())).attach(plugin)
+    scenario = scenario or Scenario(SmallModel())
+    check_scenario(scenario, "check_plugin")
+    scenario = scenario.attach(plugin)
     if not scenario._assembly.one("discounting"):
         scenario = scenario.attach(NoisyRates())
-    _check_scenario(scenario, plugin)
+    _check_runs(scenario, plugin)
     if isinstance(plugin, Policy) and plugin.free_parameters(scenario._assembly.setting()):
         Box.of(scenario._assembly)
     if isinstance(plugin, Discounting):
@@ -68,7 +70,7 @@ def _values(assembly: Assembly, noise: Any) -> Values:
     return values
 
 
-def _check_scenario(scenario: Scenario, subject: Any) -> None:
+def _check_runs(scenario: Scenario, subject: Any) -> None:
     assembly, name = jax.tree.map(jnp.asarray, scenario._assembly), type(subject).__name__
     plan = Plan(scenario, None, 0, "sobol")
     for variable, meaning in plan.variables.items():

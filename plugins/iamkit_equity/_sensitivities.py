@@ -37,7 +37,7 @@ class CostToValueWeight(Metric):
 
 
 def _names(names: Any) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
+    return tuple(np.ravel(names).tolist())
 
 
 @attrs.frozen
@@ -86,7 +86,9 @@ class CostSensitivity(Metric):
 
 
 def _years(years: Any) -> tuple[float, ...]:
-    return tuple(np.unique(np.asarray(years, dtype=float)).tolist())
+    if np.asarray(years).dtype.kind not in "iuf" or not np.size(years):
+        raise IamkitError(f"DamageDensity.years is {years!r}. Give one or more calendar years.")
+    return tuple(np.unique(years).astype(float).tolist())
 
 
 @attrs.frozen

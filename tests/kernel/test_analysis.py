@@ -151,6 +151,25 @@ def test_draws_that_fail_are_named():
         RAMP.with_parameters({SENSITIVITY: stats.norm(3, -1)})
 
 
+def test_draws_are_refused_exactly_where_plain_numbers_are():
+    # Near the edge of stability some of these stay finite, and would pass for several degrees of warming.
+    laws = {
+        SENSITIVITY: stats.uniform(0.17, 0.2),
+        "model.climate.temperature_adjustment": stats.uniform(0.08, 0.04),
+        DAMAGE: stats.uniform(0.002, 0.001),
+    }
+    with pytest.warns(iamkit.IamkitWarning, match="oscillates without bound"):
+        result = DICE.with_parameters(laws).simulate(paths=300, keep=["temperature"])
+    unstable = []
+    for path in range(300):
+        try:
+            DICE.with_parameters({name: result[name][path].item() for name in laws})
+        except iamkit.IamkitError:
+            unstable.append(path)
+    assert list(result.failures) == unstable
+    assert 10 < len(unstable) < 100
+
+
 def test_derivatives_with_respect_to_all_parameters_match_differences():
     scenario = RANDOM.attach(AbatementFunding(40, spread=0.002)).with_parameters({"model.damage.linear": 1e-4})
     exact = iamkit.derivatives(scenario, paths=12)

@@ -168,12 +168,32 @@ def test_paths_that_fail_are_counted_and_can_be_replayed():
 def test_a_policy_outside_the_domain_is_refused():
     with refused("from 0 to 1.2"):
         SHORT.attach(iamkit.Constant("abatement_rate", 1.5))
+    uncertain = {"constant.abatement_rate.value": stats.uniform(1, 0.4)}
+    with pytest.warns(iamkit.IamkitWarning, match="paths failed.*from 0 to 1.2"):
+        drawn = SHORT.attach(iamkit.Constant("abatement_rate", 1)).with_parameters(uncertain).simulate(paths=8)
+    assert list(drawn.failures) == np.flatnonzero(drawn["constant.abatement_rate.value"] > 1.2).tolist()
+
+    class Rising(iamkit.Policy):
+        control = "abatement_rate"
+
+        def decide(self, step):
+            return step.time / 100
+
     with refused("outside the model's domain"):
-        SHORT.attach(iamkit.Constant("abatement_rate", 1)).with_parameters(
-            {"constant.abatement_rate.value": stats.uniform(1, 1)}
-        ).simulate(paths=8)
+        SHORT.attach(Rising()).simulate()
 
 
 def test_paths_on_a_deterministic_scenario_are_not_ignored_in_silence():
     with pytest.warns(iamkit.IamkitWarning, match="nothing in this scenario is random"):
         assert "path" not in RAMP.simulate(paths=100).data.dims
+
+
+def test_a_way_of_sampling_with_nothing_to_sample_is_not_ignored_in_silence():
+    with pytest.warns(iamkit.IamkitWarning, match="`sampling` has no effect"):
+        assert RANDOM.simulate(paths=2, sampling="latin_hypercube").data.attrs["sampling"] == "sobol"
+
+
+def test_drivers_follow_the_parameters_of_the_model():
+    path, values = "model.economy.initial_population", (7000.0, 8000.0)
+    for value in (*values, values[0]):
+        close(RAMP.with_parameters({path: value}).simulate()["population"][0], value)

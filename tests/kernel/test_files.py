@@ -100,6 +100,16 @@ def test_files_that_cannot_be_read(tmp_path):
             iamkit.load(path)
 
 
+def test_a_path_may_start_at_home(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    result = RAMP.simulate()
+    result.save("~/runs/ramp.nc")
+    iamkit.export_iamc({"dice": DICE.simulate()}, "~/runs/dice.csv")
+    assert sorted(path.name for path in (tmp_path / "runs").iterdir()) == ["dice.csv", "ramp.nc"]
+    assert iamkit.load("~/runs/ramp.nc").welfare == result.welfare
+    assert len(iamkit.read_table("~/runs/dice.csv", "share", variable="Savings Rate").years) == 100
+
+
 def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     result = RAMP.simulate()
     result.save(tmp_path / "r.nc")

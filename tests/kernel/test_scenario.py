@@ -161,6 +161,17 @@ class Undecorated(iamkit.Policy):
         (lambda: RAMP.optimize(method="bfgs"), "Did you mean 'lbfgs'"),
         (lambda: SHORT.attach(iamkit.Constant("abatement_rate", 0.5)).optimize(), "Use `simulate`"),
         (lambda: RAMP.simulate()["temprature"], "Did you mean 'temperature'"),
+        (lambda: RAMP.simulate()[["temperature", "emissions"]], "Pick several from `result.data`"),
+        (lambda: RANDOM.simulate(keep=True), "a name or a list of names"),
+        (lambda: DICE.attach([Ramp()]), "Unpack the list"),
+        (lambda: DICE.attach(DICE.model.damage), "A part belongs in its model"),
+        (lambda: iamkit.derivatives(RAMP.simulate()), "Pass `result.scenario`"),
+        (lambda: iamkit.sweep(Dice2016(), {"model.climate.sensitivity": [3]}), r"Pass iamkit.Scenario\(model\)"),
+        (lambda: iamkit.summarize(RAMP.simulate().data, "temperature"), "is a Dataset"),
+        (lambda: iamkit.Case(RAMP, keep="temprature"), "Did you mean 'temperature'"),
+        (lambda: iamkit.Case(RAMP, optimize="no"), "True or False"),
+        (lambda: iamkit.run_cases({"ramp": RAMP}, "unused"), "a dict of cases"),
+        (lambda: iamkit.load(None), "None is not a path"),
     ],
 )
 def test_a_mistake_names_its_cause_and_remedy(mistake, message):
@@ -172,3 +183,9 @@ def test_a_request_beyond_memory_is_refused_with_an_estimate(monkeypatch):
     monkeypatch.setattr("iamkit._resources._available_memory", lambda: 10**9)
     with refused(r"needs about \d+\.\d GB.*keep="):
         RANDOM.optimize(paths=10**7)
+
+
+@pytest.mark.parametrize("kind", [iamkit.Limit, iamkit.FreeForm])
+def test_a_bound_must_say_which_side_it_is(kind):
+    with pytest.raises(TypeError, match="positional"):
+        kind("abatement_rate", 0.5)
