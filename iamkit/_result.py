@@ -60,7 +60,12 @@ class Result:
         if isinstance(self._scenario, dict):
             from iamkit._io.description import restore_scenario
 
-            return restore_scenario(self._scenario)
+            try:
+                return restore_scenario(self._scenario)
+            except (KeyError, TypeError, ValueError, AttributeError) as error:
+                raise IamkitError(
+                    f"The saved scenario is damaged ({error!r}). Copy or compute the file again."
+                ) from None
         return self._scenario
 
     def __getitem__(self, name: str) -> xr.DataArray:

@@ -34,10 +34,15 @@ def save(result: Result, path: PathLike) -> None:
         "failures": json.dumps(dict(result.failures)),
     }
     data = result.data.assign_attrs(attributes)
-    # What is the same on every path shrinks to nothing; random numbers would only waste the time.
-    repeated = [name for name, array in data.data_vars.items() if 0 in array.values.strides and array.size > 1000]
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, array in data.data_vars.items():
+        if array.ndim and array.size:
+            encoding[name] = {"fletcher32": True}  # a checksum, so that damage is an error and not another number
+            # What is the same on every path shrinks to nothing; random numbers would only waste the time.
+            if 0 in array.values.strides and array.size > 1000:
+                encoding[name] |= {"zlib": True, "complevel": 1}
     with atomically(path) as partial:
-        data.to_netcdf(partial, engine="h5netcdf", encoding={name: {"zlib": True, "complevel": 1} for name in repeated})
+        data.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
 
 
 def load(path: PathLike) -> Result:
@@ -51,7 +56,7 @@ def load(path: PathLike) -> Result:
     try:
         data = xr.load_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
     except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise IamkitError(f"{path} is damaged or is not NetCDF-4 ({error}). Use a file from `Result.save`.") from None
+        raise IamkitError(f"{path} is damaged or is not NetCDF-4 ({error}). Copy or compute it again.") from None
     version = data.attrs.get("iamkit_format")
     if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
         raise IamkitError(f"{path} has format {version}, and this iamkit reads up to {FORMAT_VERSION}. Upgrade iamkit.")

@@ -100,6 +100,18 @@ def test_files_that_cannot_be_read(tmp_path):
             iamkit.load(path)
 
 
+def test_damage_is_an_error_and_not_another_number(tmp_path):
+    result, path = RAMP.simulate(), tmp_path / "ramp.nc"
+    result.save(path)
+    content = bytearray(path.read_bytes())
+    content[content.index(result["temperature"].values.tobytes()) + 13] ^= 1
+    path.write_bytes(content)
+    with refused("is damaged"):
+        iamkit.load(path)
+    with refused("scenario is damaged"):
+        iamkit.load(edited(tmp_path, scenario=lambda text: text.replace('"grid"', '"grit"'))).scenario.simulate()
+
+
 def test_a_path_may_start_at_home(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     result = RAMP.simulate()
