@@ -108,7 +108,7 @@ def tornado(derivatives: xr.Dataset, *, ax: Axes | None = None, top: int = 15) -
     ax.axvline(0, color="0.3", linewidth=0.8)
     where = "".join(f", {label.item()}" for label in shown.coords.values() if label.ndim == 0)
     ax.set_title(_plain(derivatives["value"].attrs["long_name"] + where), loc="left")
-    ax.set_xlabel("Elasticity (% change for a 1 % rise in the parameter)")
+    ax.set_xlabel("Elasticity (% for a 1 % rise)")
     return ax
 
 

@@ -13,7 +13,7 @@ from iamkit_ramps import Ramp, RateLinkedRamp
 
 PAPER_MODEL = "dice2016"
 LIMIT = 0.03
-YEARS_SHOWN = 300  # the end of a horizon shows its own artefacts, such as loans falling due together
+LOAN_TERM = 60
 RATES = (0.005, 0.01, 0.015, 0.02, 0.025, 0.03)
 VOLATILITIES = (0.0, 0.001, 0.002, 0.003)
 PANELS = ("emissions", "abatement_rate", "damage_cost_per_gdp", "base_cost_per_gdp")
@@ -42,7 +42,7 @@ def date_after(scenario: Scenario, years: float) -> float:
 
 def cases(base: Scenario, paths: int, seed: int) -> dict[str, Case]:
     measured = base.attach(CostShares(), CohortBurden(last_birth_year=2200))
-    free_form, funding = iamkit.FreeForm("abatement_rate", upper=1.0), AbatementFunding(years=60)
+    free_form, funding = iamkit.FreeForm("abatement_rate", upper=1.0), AbatementFunding(years=LOAN_TERM)
     limit = DefaultCompensation(threshold=LIMIT, factor=10, basis="total")
     sensitivity = CostSensitivity("ramp.full_abatement_time")
     ramp = measured.attach(Ramp(), sensitivity, DiscountedCosts(), iamkit.SocialCostOfCarbon(), SccRevenue())

@@ -73,7 +73,7 @@ def add_figures(report: iamkit.Report, findings: Findings) -> None:
         f"The deterministic policy is the ramp, and the stochastic one is the rate-linked ramp. {_BANDS}",
     )
 
-    figure = Figure(figsize=(10, 4.4), layout="constrained")
+    figure = Figure(figsize=(10, 4.8), layout="constrained")
     costs = [pick(findings.of(*cases), "base_cost_per_gdp", "cost_per_gdp") for cases in groups.values()]
     for ax, data, title in zip(
         figure.subplots(1, 2, sharey=True), costs, ("a  Deterministic", "b  Stochastic"), strict=True

@@ -5,7 +5,7 @@ import numpy as np
 import xarray as xr
 
 import iamkit
-from iamkit_equity_study._cases import RATES, VOLATILITIES, YEARS_SHOWN, rate_case, volatility_case
+from iamkit_equity_study._cases import LOAN_TERM, RATES, VOLATILITIES, rate_case, volatility_case
 from iamkit_ramps import Ramp, RateLinkedRamp
 
 LABELS = {
@@ -36,7 +36,9 @@ class Findings:
 
     @property
     def shown_years(self) -> slice:
-        return slice(self.world["year"][0].item() + YEARS_SHOWN)
+        """At most 300 years, and never the last: there abatement stops paying and loans fall due together."""
+        first, last = self.world["year"].values[[0, -1]].tolist()
+        return slice(min(first + 300, max(last - LOAN_TERM, (first + last) / 2)))
 
     def of(self, *cases: str) -> xr.Dataset:
         return self.world.sel(scenario=[LABELS[case] for case in cases])

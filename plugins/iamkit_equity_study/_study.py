@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 import iamkit
-from iamkit_equity_study._cases import PAPER_MODEL, YEARS_SHOWN, base_scenario, cases, date_after
+from iamkit_equity_study._cases import PAPER_MODEL, base_scenario, cases, date_after
 from iamkit_equity_study._claims import claims
 from iamkit_equity_study._figures import add_figures
 from iamkit_equity_study._findings import LABELS, Findings, gather
@@ -44,9 +44,9 @@ def run(
         "Summary",
         summary,
         "Costs are in % of GDP, as paid unless stated, and are means over paths in the stochastic cases. The gain is "
-        "the consumption equivalent of welfare against the first row. Peaks are those of the first "
-        f"{YEARS_SHOWN} years, and cohorts are those born up to 2200. The 10 % surcharge is a step, which has "
-        "several local optima; its row shows the one reached from the default start.",
+        "the consumption equivalent of welfare against the first row. Peaks are those up to "
+        f"{findings.shown_years.stop:g}, and cohorts are those born up to 2200. The 10 % surcharge is a step, which "
+        "has several local optima; its row shows the one reached from the default start.",
     )
     caption = "Each verdict is computed from this run, by the test beside it."
     caption += " The paper makes its claims for DICE-2016R only." * (model != PAPER_MODEL)
@@ -76,7 +76,7 @@ def _summary(findings: Findings, year: float) -> pd.DataFrame:
         "Gain (%)": 100 * data["consumption_equivalent"],
         "Peak cost": 100 * data["cost_per_gdp"].max("year"),
         "Peak before surcharge": 100 * data["base_cost_per_gdp"].max("year"),
-        f"Cost in {year:g}": 100 * data["cost_per_gdp"].sel(year=year),
+        f"Cost in {year:g}": 100 * findings.world["cost_per_gdp"].sel(year=year),
         "Worst cohort": 100 * data["worst_cohort_burden"],
         "Cohort Gini": data["cohort_gini"],
     }

@@ -117,7 +117,9 @@ def cost_per_gdp(
     ax.axhline(3, color="0.3", linewidth=0.8, linestyle=":")
     ax.set_ylabel("Cost (% of GDP)")
     if shown := [line for line in (lines * legend) + dashed[:1] if not str(line.get_label()).startswith("_")]:
-        ax.legend(handles=shown, frameon=False, loc="lower right")
+        # Costs differ too much between models for any corner to be free, so a full legend goes below.
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "ncols": 2} if legend else {}
+        ax.legend(handles=shown, frameon=False, **below)
     return ax
 
 
