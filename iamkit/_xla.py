@@ -32,7 +32,7 @@ def _understood(option: str, value: Any) -> bool:
     return True
 
 
-def jit(function: Callable[..., Any], use: Literal["paths", "path", "once"]) -> Any:
+def jit(function: Callable[..., Any], use: Literal["paths", "path", "once"], **more: Any) -> Any:
     """Compile for wide vectors if the function runs over paths, and otherwise for a short wait."""
     options = {option: value for option, value in _OPTIONS[use].items() if _understood(option, value)}
-    return jax.jit(function, compiler_options=options or None)
+    return jax.jit(function, compiler_options=options or None, **more)

@@ -52,7 +52,7 @@ def rates_function(structure: Structure) -> Any:
 
 
 @cached
-def values_function(structure: Structure, batched: bool, wanted: frozenset[str] | None = None) -> Any:
+def values_function(structure: Structure, wanted: frozenset[str] | None) -> Any:
     """Return the wanted variables. One that is the same on all paths comes back with a path axis of length 1."""
 
     def values(numbers: Any, chunk: Chunk, rescaling: Any, shadow_prices: Any) -> Values:
@@ -70,7 +70,18 @@ def values_function(structure: Structure, batched: bool, wanted: frozenset[str] 
         outputs = over_paths(one, chunk, shadow_prices)
         return {name: array if varies.get(name) else array[..., :1] for name, array in outputs.items()}
 
-    return jit(values, "paths" if batched else "path")
+    return jax.jit(values)
+
+
+@cached
+def chunk_function(structure: Structure, batched: bool, wanted: frozenset[str] | None) -> Any:
+    """Return `values_function` with a first argument: spent outputs, whose memory it writes over.
+
+    Fresh memory for every chunk would cost a long run a quarter of its time in page faults.
+    """
+    values = values_function(structure, wanted)
+    use: Any = "paths" if batched else "path"
+    return jit(lambda spent, *arguments: values(*arguments), use, donate_argnums=0, keep_unused=True)
 
 
 @attrs.frozen

@@ -83,6 +83,11 @@ class Plan:
                 raise IamkitError.unknown("variable", name, self.variables, argument)
         return listed
 
+    def buffers(self) -> dict[str, jax.Array]:
+        """Return memory for the outputs of one chunk that differ between paths."""
+        size = self.request.chunk_size
+        return {name: jax.device_put(np.empty((*self.shapes[name], size)), may_alias=False) for name in self.varying}
+
     @property
     def held(self) -> set[str]:
         """The variables whose value on every path is held in memory during the run."""
@@ -113,6 +118,4 @@ def _trace(scenario: Scenario, size: int, wanted: frozenset[str] | None) -> dict
     if process := assembly.one("discounting"):
         noise = blank(len(assembly.grid), process.noise_size(), size)
         rates = rates_function(structure).eval_shape(numbers, drawn, noise)
-    return values_function(structure, size > 1, wanted).eval_shape(
-        numbers, Chunk(drawn, rates), blank(len(assembly.grid)), {}
-    )
+    return values_function(structure, wanted).eval_shape(numbers, Chunk(drawn, rates), blank(len(assembly.grid)), {})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from iamkit._component import label
-from iamkit._engine.compiled import values_function
+from iamkit._engine.compiled import chunk_function
 from iamkit._engine.dataset import Tally, build_dataset, described
 from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.draws import REPLICATES
@@ -65,20 +66,24 @@ def run(scenario: Scenario, plan: Plan, sample: Sample, prices: Values | None = 
 def compile_run(scenario: Scenario, plan: Plan, sample: Sample) -> None:
     """Compile what `run` will need, so that another core can do it while the solver works."""
     structure, numbers = scenario._assembly.pack()
-    function = values_function(structure, sample.size > 1, plan.wanted)
-    function.lower(numbers, sample.chunk(0), sample.rescaling, {}).compile()
+    function = chunk_function(structure, sample.size > 1, plan.wanted)
+    function.lower(plan.buffers(), numbers, sample.chunk(0), sample.rescaling, {}).compile()
 
 
 def _gather(scenario: Scenario, plan: Plan, sample: Sample, prices: Values) -> tuple[Tally, dict[int, str]]:
     structure, numbers = scenario._assembly.pack()
-    function, controls = values_function(structure, sample.size > 1, plan.wanted), scenario._assembly.setting().controls
+    function, controls = chunk_function(structure, sample.size > 1, plan.wanted), scenario._assembly.setting().controls
     count = plan.request.paths or 1
     tally = Tally({name: np.empty((*plan.shapes[name], count)) for name in plan.held})
+
+    thread = threading.local()
 
     def work(number: int) -> tuple[Values, Values, np.ndarray, dict[int, str]]:
         paths = sample.members(number)
         shadow = {name: price[np.resize(paths, sample.size)] for name, price in prices.items()}
-        outputs = function(numbers, sample.chunk(number), sample.rescaling, shadow)
+        spent = getattr(thread, "spent", None) or plan.buffers()
+        outputs = function(spent, numbers, sample.chunk(number), sample.rescaling, shadow)
+        thread.spent = {name: outputs[name] for name in plan.varying}
         values = {name: np.asarray(outputs[name])[..., : len(paths)] for name in plan.shapes}
         for name, control in controls.items():
             check_domain(scenario, name, values[name], control.domain, bool(sample.drawn))
@@ -115,7 +120,9 @@ def replay(scenario: Scenario, paths: int, seed: int, sampling: str, path: int, 
     if set(failures) - set(sample.invalid):
         sample = sample.without(failures)
     structure, numbers = scenario._assembly.pack()
-    outputs = values_function(structure, True)(numbers, sample.chunk_of(np.array([path])), sample.rescaling, {})
+    outputs = chunk_function(structure, True, None)(
+        plan.buffers(), numbers, sample.chunk_of(np.array([path])), sample.rescaling, {}
+    )
     variables = {
         name: described(dims, np.array(outputs[name])[..., 0], plan.variables[name]) for name, dims in plan.dims.items()
     }

@@ -10,6 +10,7 @@ from scipy import stats
 import iamkit
 from iamkit._engine import draws, sample
 from iamkit._engine.plan import Plan
+from iamkit._engine.simulate import run
 from iamkit._solver.problem import Box, Problem
 from iamkit_default_compensation import DefaultCompensation
 from iamkit_dice import Dice2016
@@ -197,3 +198,15 @@ def test_drivers_follow_the_parameters_of_the_model():
     path, values = "model.economy.initial_population", (7000.0, 8000.0)
     for value in (*values, values[0]):
         close(RAMP.with_parameters({path: value}).simulate()["population"][0], value)
+
+
+def test_chunks_that_share_memory_leave_the_sample_and_earlier_results_alone(compilations):
+    plan = Plan(RANDOM, 3000, 0, "sobol", None)
+    paths = sample.Sample(RANDOM._assembly, {}, plan.request)
+    RANDOM.simulate(paths=100)
+    before = len(compilations)
+    first = run(RANDOM, plan, paths)
+    copy = first.data.copy(deep=True)
+    assert run(RANDOM, plan, paths).data.identical(copy)
+    assert first.data.identical(copy)
+    assert len(compilations) == before
