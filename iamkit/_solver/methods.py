@@ -45,7 +45,7 @@ def _look_around(search: Search, tolerance: float, cheap: bool) -> bool:
             sign * share * x * unit for unit in np.eye(len(x)) for sign in (1, -1) for share in (0.05, 0.1, 0.2, 0.3)
         ]
     for step in steps:
-        search.evaluate(box.clip(x + step))
+        search.evaluate(box.clip(x + step), far=True)
     return search.best.loss < -(tolerance**2)
 
 

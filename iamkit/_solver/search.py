@@ -58,8 +58,11 @@ class Search:
         if scale is None and self.valid:
             self.rescale()
 
-    def evaluate(self, x: np.ndarray) -> Point | None:
-        """Return the point at `x`, or None if a path fails there."""
+    def evaluate(self, x: np.ndarray, far: bool = False) -> Point | None:
+        """Return the point at `x`, or None if a path fails there.
+
+        A `far` point is forgotten unless it is better, lest it displace those that prove a kink optimal.
+        """
         if np.array_equal(x, self.best.x):
             return self.best
         measured, gradient = self.loss(x)
@@ -70,7 +73,8 @@ class Search:
         if abs(change - integrated) < 2e-14 * abs(measured):
             change = integrated
         point = Point(x, self.best.loss + change, gradient)
-        self.recent.append(point)
+        if change < 0 or not far:
+            self.recent.append(point)
         if change < 0:
             self.best, self._measured = point, measured
         return point

@@ -5,7 +5,12 @@ import numpy as np
 import pytest
 
 import iamkit
+from iamkit._engine.compiled import Free
+from iamkit._progress import Progress
 from iamkit._solver import problem
+from iamkit._solver.methods import drive, lbfgs
+from iamkit._solver.problem import Box
+from iamkit._solver.search import Budget, Search
 from iamkit_default_compensation import DefaultCompensation
 from iamkit_ramps import Ramp, RateLinkedRamp
 from support import DICE, RAMP, RANDOM, SHORT, close, refused
@@ -84,3 +89,16 @@ def test_a_plateau_is_not_passed_off_as_an_optimum(speed):
     mild = RANDOM.with_parameters({"model.damage.coefficient": 1e-4, "rate_linked_ramp.rate_sensitivity": 0})
     best = mild.with_parameters({"rate_linked_ramp.speed": 0.002}).optimize(paths=16)
     close(mild.with_parameters({"rate_linked_ramp.speed": speed}).optimize(paths=16).welfare, best.welfare, 0, 1e-3)
+
+
+def test_looking_further_away_keeps_the_proof_that_a_kink_is_optimal():
+    def loss(x):
+        return abs(x[0] - 1) + ((x - 1) ** 2).sum(), np.array([1.0 if x[0] >= 1 else -1.0, 0.0]) + 2 * (x - 1)
+
+    box = Box(Free((("x",),), ((2,),)), np.full(2, 0.5), np.zeros(2), np.full(2, 2.0))
+    search = Search(loss, box, np.ones(2), Budget(100, Progress("")), scale=np.ones(2))
+    for offset in (-1e-15, *np.arange(1, 35) * 1e-15):  # the only point left of the kink is the oldest
+        search.evaluate(np.array([1 + offset, 1]))
+    assert search.residual(1e-6) < 1e-6
+    drive(lbfgs, search, 1e-6, cheap=True)
+    assert search.residual(1e-6) < 1e-6
