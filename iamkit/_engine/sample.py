@@ -45,8 +45,8 @@ class Request:
         random = uncertain or assembly.one("discounting")
         # Few sizes, so that a new number of paths rarely recompiles. Large paths take a smaller one.
         width = len(assembly.grid) * max(len(assembly.model.regions), 1)
-        shrink = 4 if width > 2400 else 2 if width > 600 or assembly.setting().bond_horizon > 16 else 1
-        size = min(CHUNK, 16 if paths <= 64 else max(CHUNK // shrink, 16)) if random else 1
+        share = 5 / 16 if width > 2400 else 1 / 2 if width > 600 or assembly.setting().bond_horizon > 16 else 1
+        size = min(CHUNK, 16 if paths <= 64 else max(int(CHUNK * share), 16)) if random else 1
         seed = whole("seed", seed, 0, 2**63 - 1)
         return cls(paths if random else None, seed, sampling if uncertain else "sobol", size)
 
