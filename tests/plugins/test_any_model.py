@@ -29,15 +29,16 @@ def make(name, grid):
         "cost_sensitivity": ("ramp.full_abatement_time",),
         "custom_policy": ("abatement_rate", lambda step, speed: 1 - 0.9 / (1 + speed * step.time), {"speed": 0.05}),
         "damage_density": (grid.years[2],),
-        "free_form": ("abatement_rate", None, 1.0),
-        "limit": ("cost_per_gdp", None, 0.9),
+        "free_form": ("abatement_rate",),
+        "limit": ("cost_per_gdp",),
         "prescribed": ("abatement_rate", np.linspace(0.5, 1, len(grid))),
-        "rate_feedback": ("abatement_rate", None, None, None, -1.0),
+        "rate_feedback": ("abatement_rate", -1.0),
         "speed_limit": (0.05,),
         "zero_curve": ({2000: 0.02, 2700: 0.01},),
     }
+    bounds = {"free_form": {"upper": 1.0}, "limit": {"upper": 0.9}}
     needs = {"cost_sensitivity": [Ramp()], "scc_revenue": [iamkit.SocialCostOfCarbon()]}
-    return [*needs.get(name, []), PLUGINS[name](*arguments.get(name, ()))]
+    return [*needs.get(name, []), PLUGINS[name](*arguments.get(name, ()), **bounds.get(name, {}))]
 
 
 @pytest.mark.slow
