@@ -3,7 +3,9 @@
 import contextlib
 import inspect
 import os
+import signal
 import sys
+import threading
 import warnings
 from pathlib import Path
 from typing import Any
@@ -100,7 +102,16 @@ def _cache_compiled_code() -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
+def _repeat_lost_interrupt(error: Any) -> None:
+    """Python drops a Ctrl-C that lands in a finaliser, and JAX and h5py run many."""
+    if issubclass(error.exc_type, KeyboardInterrupt):
+        threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(error)
+
+
 def main() -> None:
+    sys.unraisablehook = _repeat_lost_interrupt
     show = warnings.showwarning
 
     def show_briefly(message: Any, category: Any, *rest: Any, **options: Any) -> None:

@@ -30,8 +30,10 @@ def test_a_stopped_run_continues_where_it_was(tmp_path, request, stop, remote):
         process.send_signal(stop)
         errors = process.communicate(timeout=120)[1]
     if stop == signal.SIGINT:
-        assert (process.returncode, errors.count("\n")) == (130, 1), errors
+        assert process.returncode == 130, errors
         assert "run the same command to continue" in errors
+        # Dask logs an error of its own if the interrupt lands just as one of its calls begins.
+        assert remote or errors.count("\n") == 1, errors
     finished = {path: path.stat().st_mtime_ns for path in cases.glob("*.nc")}
     assert 2 <= len(finished) < 24
     assert all(iamkit.load(path).solver.converged for path in finished)
@@ -39,6 +41,27 @@ def test_a_stopped_run_continues_where_it_was(tmp_path, request, stop, remote):
 
     assert len(iamkit.run_study(tmp_path / "study.toml", tmp_path / "results")) == len(list(cases.iterdir())) == 24
     assert finished == {path: path.stat().st_mtime_ns for path in finished}
+
+
+def test_an_interrupt_inside_a_finaliser_still_stops_the_command():
+    code = """
+import signal, time, iamkit._cli as cli
+
+class Unlucky:
+    def __del__(self):
+        raise KeyboardInterrupt
+
+def app():
+    Unlucky()
+    for _ in range(1000):
+        time.sleep(0.01)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+cli.app = app
+cli.main()
+"""
+    finished = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (finished.returncode, finished.stderr.count("\n")) == (130, 1), finished.stderr
 
 
 def test_only_unchanged_cases_are_reused(tmp_path):
