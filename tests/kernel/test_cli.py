@@ -7,6 +7,7 @@ import pytest
 from support import command
 
 
+@pytest.mark.slow
 def test_list_survives_a_broken_package(tmp_path):
     info = tmp_path / "broken_things-1.0.dist-info"
     info.mkdir()

@@ -30,6 +30,7 @@ def write(tmp_path):
     return write
 
 
+@pytest.mark.slow
 def test_a_study_reports_reuses_and_notices_a_changed_input(write, tmp_path):
     def stamps():
         return {path.name: path.stat().st_mtime_ns for path in tmp_path.glob("out/cases/*")}

@@ -61,6 +61,7 @@ def test_headline_values_of_dice2016():
     close(result["scc"].sel(year=[2015, 2050, 2100]), [30.6967, 91.0385, 271.320], 1e-4)
 
 
+@pytest.mark.slow
 def test_dice2016_under_temperature_limits():
     limited = DICE.attach(iamkit.Limit("temperature", upper=2.5), iamkit.SocialCostOfCarbon())
     result = limited.optimize()
@@ -74,6 +75,7 @@ def test_dice2016_under_temperature_limits():
     close(caught.value.closest, caught.value.result["temperature"].max())
 
 
+@pytest.mark.slow
 def test_dice2023_under_two_degrees():
     limit = iamkit.Limit("temperature", lower=0.5, upper=2)
     result = iamkit.Scenario(Dice2023()).attach(limit, iamkit.SocialCostOfCarbon()).optimize()
