@@ -37,6 +37,7 @@ nav:
       - Optimisation and limits: optimization.md
       - Comparison and uncertainty: analysis.md
       - Studies: studies.md
+      - Your own tables: tables.md
       - File formats: files.md
       - The equity study: paper.md
   - Models:

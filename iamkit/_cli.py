@@ -13,7 +13,7 @@ from typing import Any
 from cyclopts import App
 
 import iamkit
-from iamkit._errors import IamkitError, IamkitWarning
+from iamkit._basics.errors import IamkitError, IamkitWarning
 
 app = App(name="iamkit", help="Integrated assessment models of climate and economy.", version=iamkit.__version__)
 
@@ -96,7 +96,7 @@ def _cache_compiled_code() -> None:
 
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         with contextlib.suppress(IamkitError):
-            from iamkit._io.files import prepare_folder
+            from iamkit._files.disk import prepare_folder
 
             jax.config.update("jax_compilation_cache_dir", str(prepare_folder(platformdirs.user_cache_path("iamkit"))))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)

@@ -11,8 +11,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from iamkit._analysis.align import WORLD
+from iamkit._basics.errors import IamkitError
 from iamkit._engine.dataset import BAND
-from iamkit._errors import IamkitError
 
 __all__ = ["COLORS", "axes", "series", "tornado"]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from iamkit._errors import IamkitError, warn
+from iamkit._basics.errors import IamkitError, warn
 
 WORLD = "World"
 CO2_PER_CARBON = 44 / 12

@@ -11,11 +11,11 @@ import xarray as xr
 
 from iamkit._analysis.align import WORLD, check_results, path_means, stack, with_world
 from iamkit._analysis.equivalent import Equivalents
-from iamkit._component import is_number
+from iamkit._basics.component import is_number
+from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.field import as_names
 from iamkit._engine.dataset import BAND
-from iamkit._errors import IamkitError, warn
-from iamkit._field import as_names
-from iamkit._result import Result, check_result
+from iamkit._scenario.result import Result, check_result
 
 
 def compare(

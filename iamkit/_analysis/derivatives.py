@@ -10,16 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from iamkit._assembly import Structure
-from iamkit._component import Location, is_number, is_static
+from iamkit._assembly.assembly import Structure
+from iamkit._basics.component import Location, is_number, is_static
+from iamkit._basics.errors import IamkitError
+from iamkit._basics.field import as_names
+from iamkit._basics.table import Table
 from iamkit._engine.compiled import Chunk, Free, cached, over_paths, path_run
 from iamkit._engine.plan import Plan
 from iamkit._engine.rates import random_rates
 from iamkit._engine.sample import Sample
-from iamkit._errors import IamkitError
-from iamkit._field import as_names
-from iamkit._scenario import Sampling, Scenario, check_scenario
-from iamkit._table import Table
+from iamkit._scenario.scenario import Sampling, Scenario, check_scenario
 
 
 def derivatives(

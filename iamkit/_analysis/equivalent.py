@@ -11,15 +11,15 @@ import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
 from scipy.optimize import brentq
 
-from iamkit._engine.distributions import quantiles
+from iamkit._assembly.distributions import quantiles
+from iamkit._basics.errors import IamkitError
+from iamkit._contract.model import Values, Variable
+from iamkit._contract.plugin import Constraint, CostTransformation, DiscountCurve, Discounting, Metric, Policy
+from iamkit._contract.setting import Setting
 from iamkit._engine.rates import expected_discount
 from iamkit._engine.run import Run
-from iamkit._errors import IamkitError
-from iamkit._model import Values, Variable
-from iamkit._plugin import Constraint, CostTransformation, DiscountCurve, Discounting, Metric, Policy
-from iamkit._result import Result
-from iamkit._scenario import Scenario
-from iamkit._setting import Setting
+from iamkit._scenario.result import Result
+from iamkit._scenario.scenario import Scenario
 
 _ACTORS = (CostTransformation, DiscountCurve, Discounting, Policy)
 _REACH = 1.5  # consumption is scaled by up to e^±1.5

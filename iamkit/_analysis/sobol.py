@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from iamkit._basics.errors import IamkitError
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample, whole
 from iamkit._engine.simulate import run
-from iamkit._errors import IamkitError
-from iamkit._scenario import Scenario, check_scenario
+from iamkit._scenario.scenario import Scenario, check_scenario
 
 
 def sobol_indices(

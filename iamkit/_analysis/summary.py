@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from iamkit._basics.component import is_number
+from iamkit._basics.errors import IamkitError
 from iamkit._builtins.risk import tail_weights
-from iamkit._component import is_number
 from iamkit._engine.draws import REPLICATES
-from iamkit._errors import IamkitError
-from iamkit._result import Result, check_result
-from iamkit._standard_error import jackknife, leave_one_out
+from iamkit._engine.standard_error import jackknife, leave_one_out
+from iamkit._scenario.result import Result, check_result
 
 
 def summarize(

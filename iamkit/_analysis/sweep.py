@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 
 from iamkit._analysis.align import stack
-from iamkit._component import Component, is_number, label
+from iamkit._basics.component import Component, is_number, label
+from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.progress import Progress
+from iamkit._basics.resources import check_cases, check_memory
 from iamkit._engine.plan import Plan
-from iamkit._errors import IamkitError, warn
-from iamkit._progress import Progress
-from iamkit._resources import check_cases, check_memory
-from iamkit._scenario import Sampling, Scenario, check_scenario
+from iamkit._scenario.scenario import Sampling, Scenario, check_scenario
 from iamkit._solver.problem import Box
 
 

@@ -1,1 +1,1 @@
-"""The plug-ins that come with the kernel. They use the same hooks as any other."""
+"""The kernel's own plug-ins, written as a stranger would."""

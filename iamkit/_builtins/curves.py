@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._errors import IamkitError
-from iamkit._field import field
-from iamkit._grid import TimeGrid
-from iamkit._plugin import DiscountCurve
-from iamkit._setting import Setting
-from iamkit._table import Table
+from iamkit._basics.errors import IamkitError
+from iamkit._basics.field import field
+from iamkit._basics.grid import TimeGrid
+from iamkit._basics.table import Table
+from iamkit._contract.plugin import DiscountCurve
+from iamkit._contract.setting import Setting
 
 
 def _rate(doc: str, **options: Any) -> Any:

@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._errors import IamkitError
-from iamkit._field import field
-from iamkit._plugin import FreeParameter, Policy
-from iamkit._setting import Setting, Step
+from iamkit._basics.errors import IamkitError
+from iamkit._basics.field import field
+from iamkit._contract.plugin import FreeParameter, Policy
+from iamkit._contract.setting import Setting, Step
 
 UNIT = "that of the control"
 

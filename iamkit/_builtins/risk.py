@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._errors import IamkitError
-from iamkit._field import field
-from iamkit._plugin import Constraint, Objective
-from iamkit._setting import Setting
-from iamkit._table import Table
+from iamkit._basics.errors import IamkitError
+from iamkit._basics.field import field
+from iamkit._basics.table import Table
+from iamkit._contract.plugin import Constraint, Objective
+from iamkit._contract.setting import Setting
 
 
 def tail_weights(count: int, share: float) -> Any:

@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from iamkit._basics.errors import IamkitError
+from iamkit._basics.field import as_numbers, field
 from iamkit._builtins.policies import UNIT, FreeForm, by_step, check_domain, clip
-from iamkit._errors import IamkitError
-from iamkit._field import as_numbers, field
-from iamkit._plugin import FreeParameter, Policy
-from iamkit._setting import Setting, Step
+from iamkit._contract.plugin import FreeParameter, Policy
+from iamkit._contract.setting import Setting, Step
 
 
 @attrs.frozen

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from iamkit._basics.errors import warn
+from iamkit._contract.model import Values, Variable
+from iamkit._contract.plugin import Metric
+from iamkit._contract.setting import Setting
 from iamkit._engine.run import Run
-from iamkit._errors import warn
-from iamkit._model import Values, Variable
-from iamkit._plugin import Metric
-from iamkit._setting import Setting
 
 _PER_TONNE = 1000  # trillions per gigatonne
 

@@ -1,1 +1,1 @@
-"""Turns a scenario into compiled functions and runs them over paths."""
+"""An assembly in, arrays out."""

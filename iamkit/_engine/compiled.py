@@ -10,12 +10,12 @@ import attrs
 import jax
 import jax.numpy as jnp
 
-from iamkit._assembly import Assembly, Structure, split
-from iamkit._component import Location
+from iamkit._assembly.assembly import Assembly, Structure, split
+from iamkit._basics.component import Location
+from iamkit._basics.xla import jit
+from iamkit._contract.model import Values
 from iamkit._engine.rates import Rates, random_rates
 from iamkit._engine.run import Run, everything
-from iamkit._model import Values
-from iamkit._xla import jit
 
 FORWARD_MODE_UP_TO = 2  # parameters, whose tangents then cost less than a backward pass
 cached = functools.lru_cache(maxsize=64)

@@ -8,15 +8,15 @@ import attrs
 import numpy as np
 import xarray as xr
 
-from iamkit._component import label
+from iamkit._basics.component import label
+from iamkit._basics.errors import IamkitError, blame
+from iamkit._contract.model import Values, Variable
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
-from iamkit._errors import IamkitError, blame
-from iamkit._model import Values, Variable
-from iamkit._standard_error import jackknife, leave_one_out
+from iamkit._engine.standard_error import jackknife, leave_one_out
 
 if TYPE_CHECKING:
-    from iamkit._scenario import Scenario
+    from iamkit._scenario.scenario import Scenario
 
 
 BAND = (0.1, 0.9)

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iamkit._component import label
+from iamkit._basics.component import label
+from iamkit._basics.errors import IamkitError
+from iamkit._contract.model import Values
 from iamkit._engine.plan import Plan
-from iamkit._errors import IamkitError
-from iamkit._model import Values
 
 if TYPE_CHECKING:
-    from iamkit._scenario import Scenario
+    from iamkit._scenario.scenario import Scenario
 
 
 def check_domain(scenario: Scenario, control: str, values: np.ndarray, domain: Any, uncertain: bool) -> None:

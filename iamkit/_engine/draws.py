@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from iamkit._grid import TimeGrid
+from iamkit._basics.grid import TimeGrid
 
 REPLICATES = 8
 _SOBOL_DIMENSIONS = 32  # per factor; the finer detail of a path is pseudo-random

@@ -9,11 +9,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from iamkit._assembly import Assembly
-from iamkit._component import Location, replace
-from iamkit._engine.distributions import quantiles
-from iamkit._errors import IamkitError
-from iamkit._field import in_range
+from iamkit._assembly.assembly import Assembly
+from iamkit._assembly.distributions import quantiles
+from iamkit._basics.component import Location, replace
+from iamkit._basics.errors import IamkitError
+from iamkit._basics.field import in_range
 
 
 def draw(

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from iamkit._catalogue import catalogue, coordinates, dimensions
+from iamkit._assembly.catalogue import catalogue, coordinates, dimensions
+from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.field import as_names
+from iamkit._basics.resources import check_memory, workers
 from iamkit._engine.compiled import Chunk, rates_function, values_function
 from iamkit._engine.rates import records_bonds
 from iamkit._engine.sample import Request
-from iamkit._errors import IamkitError, warn
-from iamkit._field import as_names
-from iamkit._resources import check_memory, workers
 
 if TYPE_CHECKING:
-    from iamkit._scenario import Scenario
+    from iamkit._scenario.scenario import Scenario
 
 
 class Plan:

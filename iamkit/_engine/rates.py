@@ -8,10 +8,10 @@ import attrs
 import jax
 import jax.numpy as jnp
 
-from iamkit._assembly import Assembly
+from iamkit._assembly.assembly import Assembly
+from iamkit._basics.errors import IamkitError, blame
+from iamkit._contract.setting import Setting, Step
 from iamkit._engine.scan import as_floats, clock, drivers_of, same_layout
-from iamkit._errors import IamkitError, blame
-from iamkit._setting import Setting, Step
 
 
 class Rates(NamedTuple):

@@ -10,14 +10,14 @@ import attrs
 import jax
 import jax.numpy as jnp
 
-from iamkit._assembly import Assembly
-from iamkit._catalogue import catalogue
+from iamkit._assembly.assembly import Assembly
+from iamkit._assembly.catalogue import catalogue
+from iamkit._basics.errors import IamkitError, blame
+from iamkit._contract.model import Values, Variable
+from iamkit._contract.plugin import Metric
+from iamkit._contract.setting import Setting
 from iamkit._engine.loop import run_path
 from iamkit._engine.rates import Rates
-from iamkit._errors import IamkitError, blame
-from iamkit._model import Values, Variable
-from iamkit._plugin import Metric
-from iamkit._setting import Setting
 
 
 @attrs.frozen(eq=False)

@@ -13,13 +13,13 @@ import attrs
 import jax
 import numpy as np
 
-from iamkit._assembly import Assembly
-from iamkit._component import Location
+from iamkit._assembly.assembly import Assembly
+from iamkit._basics.component import Location
+from iamkit._basics.errors import IamkitError, blame
+from iamkit._basics.resources import MAX_PATHS, workers
 from iamkit._engine.compiled import Chunk, rates_function
 from iamkit._engine.ensemble import draw
 from iamkit._engine.rates import Rates, records_bonds
-from iamkit._errors import IamkitError, blame
-from iamkit._resources import MAX_PATHS, workers
 
 T = TypeVar("T")
 

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._errors import IamkitError, blame
-from iamkit._grid import TimeGrid
+from iamkit._basics.errors import IamkitError, blame
+from iamkit._basics.grid import TimeGrid
 
 
 def clock(grid: TimeGrid) -> dict[str, np.ndarray]:

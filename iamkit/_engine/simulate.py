@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from iamkit._component import label
+from iamkit._basics.component import label
+from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.progress import Progress
+from iamkit._contract.model import Values
 from iamkit._engine.compiled import chunk_function
 from iamkit._engine.dataset import Tally, build_dataset, described
 from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.draws import REPLICATES
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
-from iamkit._errors import IamkitError, warn
-from iamkit._model import Values
-from iamkit._progress import Progress
-from iamkit._result import Result
+from iamkit._scenario.result import Result
 
 if TYPE_CHECKING:
-    from iamkit._scenario import Scenario
+    from iamkit._scenario.scenario import Scenario
 
 LIMIT_TOLERANCE = 1e-6
 

@@ -1,1 +1,1 @@
-"""Fits the free parameters of the policies."""
+"""An assembly in, fitted parameters and a report out."""

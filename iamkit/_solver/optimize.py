@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iamkit._assembly import split
-from iamkit._component import label
+from iamkit._assembly.assembly import split
+from iamkit._basics.component import label
+from iamkit._basics.errors import ConvergenceError, IamkitError, InfeasibleError
+from iamkit._basics.progress import Progress
+from iamkit._contract.model import Values, Variable
 from iamkit._engine.dataset import described
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample, whole
 from iamkit._engine.simulate import LIMIT_TOLERANCE, compile_run, run
-from iamkit._errors import ConvergenceError, IamkitError, InfeasibleError
-from iamkit._model import Values, Variable
-from iamkit._progress import Progress
-from iamkit._result import Result, SolverReport
+from iamkit._scenario.result import Result, SolverReport
 from iamkit._solver.limits import Outcome, solve_limited
 from iamkit._solver.methods import FEW, METHODS, Method, drive, hessian, lbfgs, polish
 from iamkit._solver.problem import Box, Problem
 from iamkit._solver.search import Budget, Search
 
 if TYPE_CHECKING:
-    from iamkit._scenario import Scenario
+    from iamkit._scenario.scenario import Scenario
 
 TOLERANCE = 1e-6
 _AIM = 1e-8  # where evaluations are cheap, this pins down late years too

@@ -10,12 +10,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._assembly import Assembly, Structure
-from iamkit._component import label, lookup
+from iamkit._assembly.assembly import Assembly, Structure
+from iamkit._basics.component import label, lookup
+from iamkit._basics.errors import IamkitError, blame
+from iamkit._contract.model import Values
 from iamkit._engine.compiled import Free, cached, solver_functions
 from iamkit._engine.sample import Sample
-from iamkit._errors import IamkitError, blame
-from iamkit._model import Values
 
 # Takes the objective and the excesses; returns the loss and its derivatives with respect to both.
 Merit = Callable[[float, np.ndarray], tuple[float, float, np.ndarray]]

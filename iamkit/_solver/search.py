@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 from scipy.optimize import nnls
 
-from iamkit._assembly import split
-from iamkit._progress import Progress
+from iamkit._assembly.assembly import split
+from iamkit._basics.progress import Progress
 from iamkit._solver.problem import Box
 
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]

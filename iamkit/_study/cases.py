@@ -13,18 +13,18 @@ from typing import Any
 
 import attrs
 
-from iamkit._catalogue import catalogue
+from iamkit._assembly.catalogue import catalogue
+from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.field import as_names
+from iamkit._basics.progress import Progress
+from iamkit._basics.resources import check_cases
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Request
-from iamkit._errors import IamkitError, warn
-from iamkit._field import as_names
-from iamkit._io.description import describe_scenario, packages
-from iamkit._io.files import PathLike, prepare_folder
-from iamkit._io.netcdf import load, read_attribute
-from iamkit._progress import Progress
-from iamkit._resources import check_cases
-from iamkit._result import Result
-from iamkit._scenario import Scenario, check_scenario
+from iamkit._files.description import describe_scenario, packages
+from iamkit._files.disk import PathLike, prepare_folder
+from iamkit._files.netcdf import load, read_attribute
+from iamkit._scenario.result import Result
+from iamkit._scenario.scenario import Scenario, check_scenario
 
 
 def _names(argument: str, default: Any = None) -> Any:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from typing import Any
 
-from iamkit._errors import IamkitError, warn
+from iamkit._basics.errors import IamkitError, warn
 
 _PATIENCE = 30.0  # seconds without a worker before the user is told
 

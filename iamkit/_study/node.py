@@ -11,8 +11,8 @@ from typing import Any
 
 import attrs
 
-from iamkit._errors import IamkitError
-from iamkit._io.files import PathLike, read_text
+from iamkit._basics.errors import IamkitError
+from iamkit._files.disk import PathLike, read_text
 
 _KINDS = {dict: "a table", list: "a list", str: "text in quotes", bool: "true or false", int: "a whole number"}
 

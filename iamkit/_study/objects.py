@@ -8,14 +8,14 @@ from typing import Any
 
 import attrs
 
-from iamkit._component import fields
-from iamkit._errors import IamkitError
-from iamkit._grid import TimeGrid
-from iamkit._io.description import make_distribution
-from iamkit._io.tables import read_table
-from iamkit._registry import installed
+from iamkit._assembly.registry import installed
+from iamkit._basics.component import fields
+from iamkit._basics.errors import IamkitError
+from iamkit._basics.grid import TimeGrid
+from iamkit._basics.table import Table, as_table
+from iamkit._files.description import make_distribution
+from iamkit._files.tables import read_table
 from iamkit._study.node import Node
-from iamkit._table import Table, as_table
 
 _MARKERS = ("type", "file", "distribution")
 _QUANTITIES = {"1/yr": "rate", "1/yr^1.5": "rate", "that of the control": "share", "yr": "lifetime"}

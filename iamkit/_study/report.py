@@ -15,9 +15,9 @@ import pandas as pd
 import xarray as xr
 
 import iamkit
-from iamkit._errors import IamkitError
-from iamkit._io.files import PathLike, atomically, prepare_folder
-from iamkit._io.spreadsheet import write_table
+from iamkit._basics.errors import IamkitError
+from iamkit._files.disk import PathLike, atomically, prepare_folder
+from iamkit._files.spreadsheet import write_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

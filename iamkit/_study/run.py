@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from iamkit import plot
 from iamkit._analysis.align import WORLD
 from iamkit._analysis.compare import compare, tabulate
-from iamkit._io.files import PathLike, as_path
-from iamkit._io.iamc import export_iamc
-from iamkit._result import Result
+from iamkit._analysis.iamc import export_iamc
+from iamkit._files.disk import PathLike, as_path
+from iamkit._scenario.result import Result
 from iamkit._study.cases import CaseResults, run_cases
 from iamkit._study.report import Report
 from iamkit._study.study_file import StudyFile, read_study

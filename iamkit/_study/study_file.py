@@ -10,11 +10,11 @@ from typing import Any
 import attrs
 
 from iamkit._analysis.sweep import axis_labels, check_axes
-from iamkit._catalogue import catalogue
-from iamkit._errors import IamkitError
-from iamkit._io.files import PathLike
-from iamkit._resources import check_cases
-from iamkit._scenario import Scenario
+from iamkit._assembly.catalogue import catalogue
+from iamkit._basics.errors import IamkitError
+from iamkit._basics.resources import check_cases
+from iamkit._files.disk import PathLike
+from iamkit._scenario.scenario import Scenario
 from iamkit._study import objects
 from iamkit._study.cases import Case
 from iamkit._study.node import Node

@@ -10,17 +10,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._assembly import Assembly
+from iamkit._assembly.assembly import Assembly
+from iamkit._basics.errors import IamkitError
+from iamkit._basics.grid import TimeGrid
+from iamkit._contract.model import Model, Values
+from iamkit._contract.plugin import Constraint, Discounting, Metric, Objective, Plugin, Policy
 from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.draws import Noise
 from iamkit._engine.plan import Plan
 from iamkit._engine.rates import random_rates
 from iamkit._engine.run import Run, everything
-from iamkit._errors import IamkitError
-from iamkit._grid import TimeGrid
-from iamkit._model import Model, Values
-from iamkit._plugin import Constraint, Discounting, Metric, Objective, Plugin, Policy
-from iamkit._scenario import Scenario, check_scenario
+from iamkit._scenario.scenario import Scenario, check_scenario
 from iamkit._solver.problem import Box
 from iamkit.testing._stand_ins import IdleStream, NoisyRates, SmallModel
 

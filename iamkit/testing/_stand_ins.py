@@ -6,11 +6,11 @@ import attrs
 import jax
 import jax.numpy as jnp
 
-from iamkit._grid import TimeGrid
-from iamkit._math import power
-from iamkit._model import Control, Model, Values, Variable
-from iamkit._plugin import CostTransformation, Discounting
-from iamkit._setting import Setting, Step
+from iamkit._basics.grid import TimeGrid
+from iamkit._basics.math import power
+from iamkit._contract.model import Control, Model, Values, Variable
+from iamkit._contract.plugin import CostTransformation, Discounting
+from iamkit._contract.setting import Setting, Step
 
 
 @attrs.frozen

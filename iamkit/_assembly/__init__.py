@@ -1,0 +1,1 @@
+"""A model and plug-ins, checked and wired into one pytree; and the registry of installed ones."""

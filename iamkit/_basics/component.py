@@ -1,0 +1,185 @@
+"""The base of models, their parts and plug-ins: frozen attrs classes whose numbers are pytree leaves."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+import numbers
+import reprlib
+import weakref
+from collections.abc import Iterator, Mapping
+from typing import Any, Self, TypeVar
+
+import attrs
+import jax
+import numpy as np
+
+from iamkit._basics import xla  # noqa: F401 (its settings must precede any computation)
+from iamkit._basics.errors import IamkitError
+
+Location = tuple[str, ...]
+C = TypeVar("C", bound="Component")
+
+# Saved scenarios name their classes; looking them up here means a file never triggers an import.
+KNOWN_CLASSES: weakref.WeakValueDictionary[str, type[Component]] = weakref.WeakValueDictionary()
+
+
+class Component:
+    """The base of every model, model part and plug-in. Decorate subclasses with `@attrs.frozen`.
+
+    Numeric fields become parameters: they have a dotted path, can be swept, sampled and
+    differentiated, and changing one never recompiles. Text, flags, functions and fields declared
+    with `static=True` are part of the compiled program.
+    """
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        if missing := sorted(getattr(cls, "__abstractmethods__", ())):
+            raise IamkitError(f"{cls.__name__} lacks {', '.join(missing)}. Define it, or check its spelling.")
+        return super().__new__(cls)
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        jax.tree_util.register_pytree_node(cls, _flatten, lambda aux, leaves: _unflatten(cls, aux, leaves))
+        KNOWN_CLASSES[class_name(cls)] = cls
+
+
+def class_name(cls: type) -> str:
+    """Name a class by its package, so that moving it between files does not break saved results."""
+    return f"{cls.__module__.partition('.')[0]}.{cls.__qualname__}"
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real | np.ndarray | jax.Array) and not isinstance(value, bool)
+
+
+def fields(component: object) -> tuple[attrs.Attribute[Any], ...]:
+    kind = component if isinstance(component, type) else type(component)
+    return attrs.fields(kind) if attrs.has(kind) else ()
+
+
+def is_static(attribute: attrs.Attribute[Any], value: object) -> bool:
+    if attribute.metadata.get("static"):
+        return True
+    if isinstance(value, tuple):
+        return any(isinstance(item, str) for item in value)
+    return isinstance(value, str | bool) or (callable(value) and not isinstance(value, Component))
+
+
+def _flatten(component: Component) -> tuple[list[Any], Any]:
+    leaves, names, static = [], [], []
+    for attribute in fields(component):
+        value = getattr(component, attribute.name)
+        if is_static(attribute, value):
+            static.append((attribute.name, value))
+        else:
+            names.append(attribute.name)
+            leaves.append(value)
+    return leaves, (tuple(names), tuple(static), tuple(_captured(value) for _, value in static))
+
+
+def _captured(function: Any, depth: int = 3) -> Any:
+    """Return the outside values that a function reads, so that code compiled for other values is not reused."""
+    if not (depth and inspect.isfunction(function)):
+        return None
+    outside, found = inspect.getclosurevars(function), []
+    for value in (*outside.nonlocals.values(), *outside.globals.values()):
+        found.append(_captured(value, depth - 1))
+        for leaf in jax.tree.leaves(value) if isinstance(value, dict | list | tuple) else [value]:
+            if isinstance(leaf, numbers.Number | str | np.ndarray | jax.Array) and not isinstance(
+                leaf, jax.core.Tracer
+            ):
+                found.append(np.asarray(leaf).tobytes())
+    return tuple(found)
+
+
+def _unflatten(cls: type[C], aux: Any, leaves: Any) -> C:
+    # Validators cannot judge tracers, so __init__ is bypassed.
+    component = object.__new__(cls)
+    for name, value in (*zip(aux[0], leaves, strict=True), *aux[1]):
+        object.__setattr__(component, name, value)
+    return component
+
+
+def walk(component: Component) -> Iterator[tuple[Location, attrs.Attribute[Any], Any]]:
+    """Yield every field that is not itself a part, depth first."""
+    for attribute in fields(component):
+        value = getattr(component, attribute.name)
+        if isinstance(value, Component) and not attribute.metadata.get("table"):
+            for location, inner, leaf in walk(value):
+                yield (attribute.name, *location), inner, leaf
+        elif isinstance(value, Mapping):
+            yield from (((attribute.name, key), attribute, item) for key, item in value.items())
+        else:
+            yield (attribute.name,), attribute, value
+
+
+def lookup(owner: Any, location: Location) -> Any:
+    for name in location:
+        owner = owner[name] if isinstance(owner, Mapping) else getattr(owner, name)
+    return owner
+
+
+def replace(owner: Any, changes: Mapping[Location, Any], *, validate: bool) -> Any:
+    """Return a copy with the fields at the given locations replaced, all in one go."""
+    values = {}
+    for name in dict.fromkeys(location[0] for location in changes):
+        value = changes[(name,)] if (name,) in changes else lookup(owner, (name,))
+        deeper = {location[1:]: item for location, item in changes.items() if location[0] == name and location[1:]}
+        values[name] = replace(value, deeper, validate=validate) if deeper else value
+    if isinstance(owner, Mapping):
+        return {**owner, **values}
+    if validate:
+        return attrs.evolve(owner, **values)
+    owner = copy.copy(owner)
+    for name, value in values.items():
+        object.__setattr__(owner, name, value)
+    return owner
+
+
+def check_component(component: Component) -> None:
+    """Refuse a class whose numbers would be frozen into compiled code, or are not finite."""
+    name = type(component).__name__
+    declared = {attribute.name for attribute in fields(component)}
+    annotated = {key for key, kind in inspect.get_annotations(type(component)).items() if "ClassVar" not in str(kind)}
+    stray = (annotated | set(getattr(component, "__dict__", ()))) - declared
+    if stray:
+        raise IamkitError(
+            f"{name}.{min(stray)} is not an attrs field, so a change to it would go unnoticed. "
+            f"Decorate {name} with @attrs.frozen and declare it as a field."
+        )
+    for attribute in fields(component):
+        value = getattr(component, attribute.name)
+        if isinstance(value, Component):
+            check_component(value)
+        elif is_static(attribute, value):
+            try:
+                hash(value)
+            except TypeError:
+                raise IamkitError(f"{name}.{attribute.name} is static but can change. Use a tuple.") from None
+        elif "unit" not in attribute.metadata:  # iamkit.field has checked the others
+            for leaf in jax.tree.leaves(value):
+                if not is_number(leaf) or np.isnan(leaf).any():
+                    raise IamkitError(
+                        f"{name}.{attribute.name} holds {leaf!r}. Give a number, text, a function or a Component."
+                    )
+
+
+def label(component: object, default: object = None) -> str:
+    """Return a repr that shows only what differs from the defaults."""
+    shown = []
+    for attribute in fields(component):
+        value = getattr(component, attribute.name)
+        usual: Any = getattr(default, attribute.name, attribute.default)
+        if hasattr(usual, "factory") and not getattr(usual, "takes_self", True):
+            usual = usual.factory()
+        if isinstance(value, Component):
+            text = label(value, usual if type(usual) is type(value) else None)
+            if type(usual) is not type(value) or not text.endswith("()"):
+                shown.append(f"{attribute.name}={text}")
+        elif not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+            if isinstance(value, np.ndarray | jax.Array) or isinstance(usual, np.ndarray | list):
+                if not np.array_equal(value, np.asarray(usual)):
+                    shown.append(f"{attribute.name}={f'<{np.size(value)} values>' if np.ndim(value) else value}")
+            elif value != usual:
+                shown.append(f"{attribute.name}={getattr(value, '__name__', None) or reprlib.repr(value)}")
+    return f"{type(component).__name__}({', '.join(shown)})"

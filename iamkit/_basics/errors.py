@@ -1,0 +1,87 @@
+"""Errors and warnings raised on purpose."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from iamkit._scenario.result import Result
+
+
+_KERNEL = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class IamkitError(Exception):
+    """The base of every error raised on purpose. Its message names the cause and the remedy."""
+
+    @classmethod
+    def unknown(cls, kind: str, name: object, choices: Iterable[str], where: str = "") -> IamkitError:
+        """Return the error for a name that is not among `choices`, with the nearest valid one."""
+        valid = list(choices)
+        nearest = difflib.get_close_matches(str(name), valid, n=1, cutoff=0.5)
+        hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+        listing = f"Valid choices: {', '.join(valid)}." if valid else "There is none to choose from."
+        return cls(f"{where + ': ' if where else ''}unknown {kind} {name!r}.{hint} {listing}")
+
+
+class ConvergenceError(IamkitError):
+    """`optimize` stopped short of an optimum.
+
+    Attributes:
+        result: The run at the last point, with `solver.converged` false.
+    """
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class InfeasibleError(ConvergenceError):
+    """No policy that the solver found meets the limits.
+
+    Attributes:
+        closest: The value reached where a limit is missed by most, under the policy that misses least.
+    """
+
+    def __init__(self, message: str, result: Result | None = None, closest: float | None = None) -> None:
+        super().__init__(message, result)
+        self.closest = closest
+
+
+class IamkitWarning(UserWarning):
+    """A result was produced, but there is something to know before using it."""
+
+
+def warn(message: str) -> None:
+    """Issue an `IamkitWarning` that points at the caller's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_KERNEL):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, IamkitWarning, stacklevel=level)
+
+
+@contextmanager
+def blame(component: object, method: str) -> Iterator[None]:
+    """Turn a failure in a model's or plug-in's code into an error that names the method."""
+    try:
+        yield
+    except IamkitError:
+        raise
+    except Exception as error:
+        kind = type(error).__name__
+        if "Tracer" in kind or "Concretization" in kind:
+            cause = (
+                "it uses a number in a Python `if`, `float()`, `math` or NumPy, but numbers are not known "
+                "yet when a scenario is compiled. Use `jax.numpy` (`jnp.where` for a branch), or declare a "
+                "field that sets sizes with `iamkit.field(static=True)`."
+            )
+        else:
+            first_line = (str(error).splitlines() or [""])[0]
+            cause = f"{kind}: {first_line}. Correct that method; the chained error shows the line."
+        raise IamkitError(f"{type(component).__name__}.{method} failed: {cause}") from error

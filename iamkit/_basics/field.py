@@ -1,0 +1,132 @@
+"""Documented, validated fields of models and plug-ins."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import attrs
+import jax
+import numpy as np
+
+from iamkit._basics.component import is_number
+from iamkit._basics.errors import IamkitError
+from iamkit._basics.table import Table, as_table, is_tabular
+
+_RELATIONS = {
+    "gt": (operator.gt, "above"),
+    "ge": (operator.ge, "at least"),
+    "lt": (operator.lt, "below"),
+    "le": (operator.le, "at most"),
+}
+
+
+def field(
+    default: Any = attrs.NOTHING,
+    *,
+    doc: str,
+    unit: str | None = None,
+    gt: float | None = None,
+    ge: float | None = None,
+    lt: float | None = None,
+    le: float | None = None,
+    array: bool = False,
+    table: bool = False,
+    choices: Sequence[str] | None = None,
+    kind: Any = None,
+    static: bool = False,
+    kw_only: bool = False,
+    overridden_by: str | None = None,
+) -> Any:
+    """Declare a field of a model or plug-in.
+
+    Args:
+        default: The default. `None` makes the field optional.
+        doc: What the field means, with the source's symbol.
+        unit: Its unit, `"1"` for a pure number. A field with a unit must hold finite numbers.
+        gt: Values must be above this. `ge`, `lt` and `le` work alike.
+        ge: The least valid value.
+        lt: Values must be below this.
+        le: The greatest valid value.
+        array: Also accept a sequence of numbers.
+        table: Also accept values by year: a `Table`, a dict, a pandas Series or a DataArray.
+        choices: The valid names, for a text field.
+        kind: The class that the value must be an instance of, for a part.
+        static: The value sets array sizes or picks code, so changing it recompiles.
+        kw_only: It must be given by name.
+        overridden_by: Another field of the class. While that is not `None` this one has no effect,
+            and a user who sets it is told so.
+    """
+    limits = {name: limit for name, limit in {"gt": gt, "ge": ge, "lt": lt, "le": le}.items() if limit is not None}
+
+    def convert(value: Any) -> Any:
+        if unit is None or isinstance(value, jax.core.Tracer):
+            return value
+        if table and is_tabular(value):
+            return as_table(value)
+        return as_numbers(value)
+
+    def validate(owner: object, attribute: attrs.Attribute[Any], value: Any) -> None:
+        where = f"{type(owner).__name__}.{attribute.name}"
+        if (value is None and default is None) or isinstance(value, jax.core.Tracer):
+            return
+        if choices is not None and not (isinstance(value, str) and value in choices):
+            raise IamkitError.unknown("option", value, choices, where)
+        if kind is not None and not isinstance(value, kind):
+            raise IamkitError(f"{where} is {value!r}. Give an instance of {kind.__name__}.")
+        if unit is None:
+            return
+        numbers = value.values if table and isinstance(value, Table) else value
+        if hasattr(value, "ppf"):
+            raise IamkitError(f"{where} cannot hold a distribution. Pass it to `Scenario.with_parameters`.")
+        if not is_number(numbers) or (np.ndim(numbers) and not array and numbers is value):
+            forms = "a number" + ", a sequence of numbers" * array + " or a table by year" * table
+            raise IamkitError(f"{where} is {value!r}. Give {forms}.")
+        valid = in_range(numbers, limits)
+        if not valid.all():
+            rule = " and ".join(["finite", *(f"{_RELATIONS[name][1]} {limit:g}" for name, limit in limits.items())])
+            bad = np.asarray(numbers)[~valid].flat[0]
+            raise IamkitError(f"{where} is {bad:g}, but must be {rule}{'' if unit == '1' else f' (unit: {unit})'}.")
+
+    metadata = {"doc": doc, "static": static, "limits": limits, "table": table} | ({"unit": unit} if unit else {})
+    metadata |= {"overridden_by": overridden_by} if overridden_by else {}
+    # Newer attrs reads an explicit False as overriding the class's own kw_only.
+    options: dict[str, Any] = {"kw_only": True} if kw_only else {}
+    return attrs.field(
+        default=default, converter=convert, validator=validate, metadata=metadata, eq=comparable, **options
+    )
+
+
+def in_range(values: Any, limits: Mapping[str, float]) -> np.ndarray:
+    valid = np.isfinite(values)
+    for name, limit in limits.items():
+        valid = valid & _RELATIONS[name][0](values, limit)
+    return np.asarray(valid)
+
+
+def comparable(value: Any) -> Any:
+    return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+
+
+def as_names(names: Any, argument: str) -> tuple[str, ...]:
+    """Return one name, or several, as a tuple."""
+    listed = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
+    if not all(isinstance(name, str) for name in listed):
+        raise IamkitError(f"`{argument}` is {names!r}. Give a name or a list of names.")
+    return listed
+
+
+def as_numbers(value: Any) -> Any:
+    """Return a float or a read-only copy; anything else is left for the validator to refuse."""
+    try:
+        values = np.array(value)
+    except ValueError:
+        return value
+    if values.dtype.kind not in "iuf" or values.size == 0:
+        return value
+    if values.ndim == 0:
+        return float(values)
+    values = values.astype(float)
+    values.flags.writeable = False
+    return values

@@ -1,0 +1,106 @@
+"""The dates of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from iamkit._basics.errors import IamkitError
+from iamkit._basics.resources import MAX_STEPS
+
+SAME_DATE = 1e-9  # years
+
+
+class TimeGrid:
+    """Increasing step boundaries in calendar years, evenly spaced or not.
+
+    Results are indexed by the year in which each step starts, so the last boundary is not among them.
+
+    >>> TimeGrid([2015, 2020, 2030]).lengths.tolist()
+    [5.0, 10.0]
+    """
+
+    __slots__ = ("_bytes",)
+
+    def __init__(self, boundaries: Iterable[float]) -> None:
+        try:
+            values = np.array(list(boundaries), dtype=float)
+        except (TypeError, ValueError):
+            raise IamkitError(f"A time grid takes a sequence of years, not {boundaries!r}.") from None
+        if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
+            raise IamkitError("A time grid needs at least two finite boundaries, such as [2015, 2020].")
+        _check_size(len(values) - 1)
+        if (falls := np.flatnonzero(np.diff(values) <= SAME_DATE)).size:
+            before, after = values[falls[0] : falls[0] + 2]
+            raise IamkitError(
+                f"The boundaries of a time grid must increase, but {after:g} follows {before:g}. "
+                "Sort them and remove repeats."
+            )
+        self._bytes = values.tobytes()
+
+    @classmethod
+    def regular(cls, start: float, end: float, step: float) -> TimeGrid:
+        """Return the grid from `start` to `end` in steps of `step` years."""
+        try:
+            valid = bool(np.isfinite([start, end, step]).all()) and step > 0 and end > start
+        except TypeError:
+            valid = False
+        if not valid:
+            raise IamkitError(
+                f"A time grid must increase: it needs numbers with start < end and step > 0, "
+                f"but has start={start!r}, end={end!r}, step={step!r}."
+            )
+        count = round((end - start) / step)
+        _check_size(count)
+        if abs(start + count * step - end) > SAME_DATE:
+            raise IamkitError(
+                f"Steps of {step:g} years do not fit between {start:g} and {end:g}. "
+                f"End at {start + max(count, 1) * step:g}, or list the boundaries with TimeGrid([...])."
+            )
+        return cls(np.round(start + step * np.arange(count + 1), 10))
+
+    @property
+    def boundaries(self) -> np.ndarray:
+        """Every boundary, the end included."""
+        return np.frombuffer(self._bytes)
+
+    @property
+    def years(self) -> np.ndarray:
+        """The calendar year in which each step starts."""
+        return self.boundaries[:-1]
+
+    @property
+    def times(self) -> np.ndarray:
+        """The start of each step, in years since the first."""
+        return self.years - self.years[0]
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """The length of each step in years."""
+        return np.diff(self.boundaries)
+
+    def __len__(self) -> int:
+        return len(self.years)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TimeGrid) and self._bytes == other._bytes
+
+    def __hash__(self) -> int:
+        return hash(self._bytes)
+
+    def __repr__(self) -> str:
+        start, end, lengths = self.boundaries[0], self.boundaries[-1], self.lengths
+        if np.ptp(lengths) < SAME_DATE:
+            return f"TimeGrid.regular({start:g}, {end:g}, step={lengths[0]:g})"
+        return f"TimeGrid(<{len(self)} uneven steps from {start:g} to {end:g}>)"
+
+
+def as_coordinate(years: np.ndarray) -> np.ndarray:
+    """Return whole years as integers."""
+    return years.astype(int) if (years == np.round(years)).all() else np.array(years)
+
+
+def _check_size(steps: int) -> None:
+    if steps > MAX_STEPS:
+        raise IamkitError(f"A time grid may have {MAX_STEPS:,} steps, and this one has {steps:,}. Use longer steps.")

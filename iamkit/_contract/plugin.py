@@ -1,0 +1,212 @@
+"""One abstract base for each kind of plug-in."""
+
+from __future__ import annotations
+
+import abc
+import re
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import attrs
+import jax
+import numpy as np
+
+from iamkit._basics.component import Component
+from iamkit._basics.grid import TimeGrid
+from iamkit._contract.hooks import hookimpl
+from iamkit._contract.model import Values, Variable
+from iamkit._contract.setting import Setting, Step
+
+if TYPE_CHECKING:
+    from iamkit._engine.run import Run
+
+
+class Plugin(Component, abc.ABC):
+    """What all plug-ins share. Subclass one or more of the seven bases that derive from it."""
+
+    @property
+    def name(self) -> str:
+        """The start of this plug-in's parameter paths. By default, the class name in snake case."""
+        return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(self).__name__).lower()
+
+    def check(self, setting: Setting) -> None:
+        """Raise `IamkitError` if the plug-in does not fit. Only here and in `free_parameters` are numbers plain."""
+
+    def drivers(self, setting: Setting) -> Any:
+        """Return arrays with one row for each step. Each step finds its row in `step.drivers`."""
+        return None
+
+    def bond_horizon(self, grid: TimeGrid) -> int:
+        """Return for how many boundaries ahead the plug-in needs `step.bond_prices`."""
+        return 0
+
+    def variables(self, setting: Setting) -> dict[str, Variable]:
+        """Declare the variables that a metric or a cost transformation adds to the result."""
+        return {}
+
+
+class DiscountCurve(Plugin):
+    """A deterministic discount curve in place of the model's own."""
+
+    @hookimpl
+    def discount_curve(self) -> DiscountCurve:
+        return self
+
+    @abc.abstractmethod
+    def discount_factors(self, grid: TimeGrid) -> jax.Array:
+        """Return the discount factor at each of `grid.boundaries`; the first is 1."""
+
+
+class Discounting(Plugin):
+    """A random rate process, fitted to `setting.discount_factors`.
+
+    Attributes:
+        short_rate_model: `bond_prices` needs only `step.short_rate`. It is then called with the
+            state `None`, and the process is simulated once instead of in every evaluation.
+    """
+
+    short_rate_model: ClassVar[bool] = False
+
+    @hookimpl
+    def discounting(self) -> Discounting:
+        return self
+
+    @abc.abstractmethod
+    def noise_size(self) -> int:
+        """Return how many independent standard normal draws each step takes."""
+
+    @abc.abstractmethod
+    def start(self, setting: Setting) -> Any:
+        """Return the state of the process at the first date."""
+
+    @abc.abstractmethod
+    def advance(self, state: Any, noise: jax.Array, step: Step) -> Any:
+        """Return the state at the end of the step."""
+
+    @abc.abstractmethod
+    def rates(self, state: Any, step: Step) -> tuple[jax.Array, jax.Array]:
+        """Return the short rate and the discount factor N(0)/N(t) at the start of the step."""
+
+    @abc.abstractmethod
+    def bond_prices(self, state: Any, step: Step) -> jax.Array:
+        """Return the prices of zero bonds due at this step's row of `setting.bond_dates`."""
+
+    def expected_discount_factors(self, setting: Setting) -> jax.Array:
+        """Return the exact mean of the discount factor at each boundary. Samples are rescaled to it."""
+        return setting.discount_factors
+
+
+@attrs.frozen(eq=False)
+class FreeParameter:
+    """The range in which `optimize` may move one field of a policy, and where it starts. Arrays broadcast."""
+
+    start: Any
+    lower: Any = -np.inf
+    upper: Any = np.inf
+
+
+class Policy(Plugin):
+    """The rule for one control.
+
+    Attributes:
+        control: The name of the control, as a field or a class variable.
+    """
+
+    if TYPE_CHECKING:
+
+        @property
+        def control(self) -> str: ...
+
+    @hookimpl
+    def policy(self) -> Policy:
+        return self
+
+    @abc.abstractmethod
+    def decide(self, step: Step) -> jax.Array:
+        """Return the control's value in this step."""
+
+    def free_parameters(self, setting: Setting) -> dict[str, FreeParameter]:
+        """Return the fields that `optimize` fits, by name."""
+        return {}
+
+
+class CostTransformation(Plugin):
+    """A pure init/update pair that turns costs as incurred into costs as paid.
+
+    Attributes:
+        added_streams: The cost streams that `update` adds to. They start each step at zero.
+    """
+
+    added_streams: ClassVar[tuple[str, ...]] = ()
+
+    @hookimpl
+    def cost_transformation(self) -> CostTransformation:
+        return self
+
+    def init(self, setting: Setting, costs: Values) -> Any:
+        """Return the first state. `costs` holds zeros in the shape of each stream."""
+        return None
+
+    @abc.abstractmethod
+    def update(self, costs: Values, state: Any, step: Step) -> tuple[Values, Any]:
+        """Return every stream as paid in this step, as flows per year, and the next state."""
+
+    def observe(self, state: Any, step: Step) -> Values:
+        """Return the values declared in `variables`, from the state after `update`."""
+        return {}
+
+
+class Metric(Plugin):
+    """More variables for the result, declared in `variables`."""
+
+    @hookimpl
+    def metrics(self) -> Metric:
+        return self
+
+    def coordinates(self, setting: Setting) -> dict[str, np.ndarray]:
+        """Return the labels of any new dimension that the variables use."""
+        return {}
+
+    @abc.abstractmethod
+    def measure(self, run: Run) -> Values:
+        """Return values for one path. Those not declared in `variables` go only to `combine`."""
+
+    def combine(self, means: Values, setting: Setting) -> Values:
+        """Return variables that belong to the whole sample, from the means over paths of `measure`."""
+        return {}
+
+
+class Objective(Plugin):
+    """What `optimize` maximises in place of expected welfare."""
+
+    @hookimpl
+    def objective(self) -> Objective:
+        return self
+
+    @abc.abstractmethod
+    def aggregate(self, welfare: jax.Array) -> jax.Array:
+        """Return one number from the welfare of each path."""
+
+
+class Constraint(Plugin):
+    """A restriction that `optimize` respects.
+
+    Attributes:
+        variable: The name of the variable, as a field or a class variable.
+    """
+
+    if TYPE_CHECKING:
+
+        @property
+        def variable(self) -> str: ...
+
+    @hookimpl
+    def constraints(self) -> Constraint:
+        return self
+
+    @abc.abstractmethod
+    def excess(self, values: jax.Array, setting: Setting) -> jax.Array:
+        """Return what must not be positive, from the variable on all paths (the first axis).
+
+        The answer has the shape of the variable on one path, or is a stack of such arrays.
+        It is `-inf` wherever the restriction does not apply.
+        """

@@ -1,0 +1,129 @@
+"""What models and plug-ins are told: once about the run, and at each step about its date."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import attrs
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from iamkit._basics.errors import IamkitError, blame
+from iamkit._basics.grid import TimeGrid
+from iamkit._basics.table import Table
+from iamkit._contract.model import Control, Model
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Step:
+    """What is known in one step of one path. Nothing here depends on later draws.
+
+    Attributes:
+        index: The number of the step, from 0.
+        year: The calendar year in which it starts.
+        time: Its start in years since the first step.
+        length: Its length in years.
+        drivers: This step's row of what the receiver's own `drivers` method returned.
+        short_rate: The continuously compounded rate of time preference.
+        discount_factor: N(0)/N(t), with N the numéraire.
+        bond_prices: The price now of one unit at each of the next `Setting.bond_horizon` boundaries.
+            Entries past the last boundary repeat its price.
+        state: The model's state at the start of the step.
+        gross_output: This step's output. It is known to cost transformations, but not yet to policies.
+        emissions_pulse: An addition to emissions, zero unless a derivative is being taken.
+        consumption_pulse: The same for consumption.
+        abatement_at_price: The model's function from a carbon price to this step's abatement rate.
+    """
+
+    index: Any
+    year: Any
+    time: Any
+    length: Any
+    drivers: Any = None
+    short_rate: Any = None
+    discount_factor: Any = None
+    bond_prices: Any = None
+    state: Any = None
+    gross_output: Any = None
+    emissions_pulse: Any = 0.0
+    consumption_pulse: Any = 0.0
+    abatement_at_price: Any = None
+
+
+@attrs.frozen(eq=False)
+class Setting:
+    """The scenario that a plug-in is attached to.
+
+    Attributes:
+        model: The model. Use only what `Model` defines, and the plug-in will run on any.
+        grid: The time grid.
+        cost_streams: The model's cost streams, then those that plug-ins add.
+        bond_horizon: How many boundaries ahead `Step.bond_prices` reaches.
+    """
+
+    model: Model
+    grid: TimeGrid
+    cost_streams: tuple[str, ...] = ()
+    bond_horizon: int = 0
+    _curve: Any = None
+
+    @cached_property
+    def controls(self) -> Mapping[str, Control]:
+        """The model's controls, with `lower`, `upper` and `start` filled out by step (and region)."""
+        controls = _filled_controls(self.model, self.grid)
+        return jax.tree.map(lambda x: x if isinstance(x, jax.core.Tracer) else np.asarray(x), controls)
+
+    @property
+    def discount_factors(self) -> jax.Array:
+        """The deterministic discount curve at every boundary of the grid, the end included."""
+        source = self._curve or self.model
+        with blame(source, "discount_factors"):
+            if self._curve:
+                factors = self._curve.discount_factors(self.grid)
+            else:
+                factors = self.model.discount_factors(self.grid.boundaries - self.grid.years[0])
+            return jnp.broadcast_to(factors, (len(self.grid) + 1,))
+
+    @property
+    def forward_rates(self) -> jax.Array:
+        """The curve's continuously compounded rate over each step."""
+        return -jnp.diff(jnp.log(self.discount_factors)) / self.grid.lengths
+
+    @property
+    def bond_dates(self) -> np.ndarray:
+        """For each step, the indices of the boundaries to which its `bond_prices` refer."""
+        steps = len(self.grid)
+        return np.minimum(np.arange(1, steps + 1)[:, None] + np.arange(self.bond_horizon), steps)
+
+    @property
+    def money(self) -> str:
+        """The unit of output, consumption and costs."""
+        return f"trillion {self.model.currency}/yr"
+
+    def per_step(self, values: Any, shape: tuple[int, ...]) -> Any:
+        """Fill out a number, a `Table` or an array by step to `shape`, which is (steps,) or (steps, regions)."""
+        if isinstance(values, Table):
+            values = values.at(self.grid.years, self.model.regions)
+        given = np.shape(values)
+        if given != shape[: len(given)]:
+            raise IamkitError(
+                f"Values of shape {given} do not fit {self.grid}. "
+                f"Give a number, a table by year, or an array of shape {shape}."
+            )
+        module: Any = jnp if isinstance(values, jax.Array) else np
+        return module.broadcast_to(module.reshape(values, given + (1,) * (len(shape) - len(given))), shape)
+
+
+@partial(jax.jit, static_argnums=1)
+def _filled_controls(model: Model, grid: TimeGrid) -> dict[str, Control]:
+    filled = {}
+    with blame(model, "controls"):
+        for name, control in model.controls(grid).items():
+            arrays = [jnp.asarray(value, float) for value in (control.lower, control.upper, control.start)]
+            shape = (len(grid), len(model.regions))[: max(1, *(array.ndim for array in arrays))]
+            lower, upper, start = (Setting(model, grid).per_step(array, shape) for array in arrays)
+            filled[name] = Control(domain=control.domain, lower=lower, upper=upper, start=jnp.clip(start, lower, upper))
+    return filled

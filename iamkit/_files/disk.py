@@ -1,0 +1,88 @@
+"""Reading text as people save it, and writing files so that a crash never leaves half of one."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import reprlib
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+
+from iamkit._basics.errors import IamkitError, warn
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise IamkitError(f"{reprlib.repr(path)} is not a path. Name a file or folder by text or a pathlib.Path.")
+    return Path(os.path.expanduser(path))
+
+
+def read_text(path: PathLike, encoding: str | None = None, *, has_names: bool = True) -> str:
+    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252, with plain line ends."""
+    try:
+        raw = as_path(path).read_bytes()
+    except OSError as error:
+        raise IamkitError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw.count(0) > len(raw) // 4:
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise IamkitError(f"Cannot read {path} as {encoding}: {error}. Save it as UTF-8 text.") from None
+        # Digits are the same in every code page, so a wrong guess can garble a name but never a number.
+        text = raw.decode("cp1252", errors="replace")
+        if has_names:
+            warn(f"{path} is not UTF-8 and is read as Windows-1252. If names look wrong, save it as UTF-8.")
+    if "\0" in text.rstrip("\0"):
+        raise IamkitError(f"{path} is not a text file. Save it as UTF-8 text.")
+    return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def prepare_folder(path: PathLike) -> Path:
+    """Make sure that a folder exists and takes files, and clear what killed writers left in it."""
+    folder = as_path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+        for leftover in folder.glob(".iamkit-*-*.partial"):
+            writer = leftover.name.split("-")[1]
+            if writer.isdigit() and not psutil.pid_exists(int(writer)):
+                leftover.unlink(missing_ok=True)
+    except OSError as error:
+        raise IamkitError(f"Cannot write to the folder {folder}: {error.strerror}. Choose a writable folder.") from None
+    return folder
+
+
+@contextmanager
+def atomically(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path that replaces `path` once it is written in full."""
+    target = as_path(path)
+    partial = prepare_folder(target.parent) / f".iamkit-{os.getpid()}-{uuid.uuid4().hex}.partial"
+    try:
+        yield partial
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
+        partial.replace(target)
+    except OSError as error:
+        raise IamkitError(
+            f"Cannot write {target}: {error.strerror or error}. Choose another path or free space."
+        ) from None
+    finally:
+        partial.unlink(missing_ok=True)

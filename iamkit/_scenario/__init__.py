@@ -1,0 +1,1 @@
+"""`Scenario` and `Result`: a thin face on the layers above."""
