@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import SAME_DATE
+from iamkit._basics.units import convert
 
 
 def _floats(values: Any) -> np.ndarray:
@@ -42,6 +43,10 @@ class Table(Component):
         regions: The names of the columns, if any.
         extend: `"hold"` continues the first and last values. By default, a table that does not
             cover the years asked of it is an error.
+        unit: The unit of the values. Whatever takes the table converts them; without one, they are in its unit.
+        region: The region that a single series is for, if it says so.
+        by: `"maturity"` if `years` holds years from the start of a run, as in a yield curve.
+        stated_unit: The unit in which the values were first given, if they have been converted.
 
     >>> Table([2020, 2030], [0.1, 0.3], extend="hold").at([2025, 2100]).tolist()
     [0.2, 0.3]
@@ -51,6 +56,10 @@ class Table(Component):
     values: np.ndarray = attrs.field(converter=_floats, eq=lambda values: np.asarray(values).tobytes())
     regions: tuple[str, ...] = attrs.field(default=(), converter=_names, metadata={"static": True})
     extend: str | None = None
+    unit: str | None = attrs.field(default=None, kw_only=True)
+    region: str | None = attrs.field(default=None, kw_only=True)
+    by: Literal["year", "maturity"] = attrs.field(default="year", kw_only=True)
+    stated_unit: str | None = attrs.field(default=None, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         shape = (len(self.years), len(self.regions)) if self.regions else (len(self.years),)
@@ -62,6 +71,26 @@ class Table(Component):
             raise IamkitError(f"A table has no finite value for {self.years[bad[0, 0]]:g}. Fill it or drop the year.")
         if self.extend not in (None, "hold"):
             raise IamkitError.unknown("way to extend a table", self.extend, ["hold"])
+        if self.by not in ("year", "maturity"):
+            raise IamkitError.unknown("way to index a table", self.by, ["year", "maturity"])
+        if self.by == "maturity" and self.years[0] < 0:
+            raise IamkitError(f"A table has the maturity {self.years[0]:g}. Give years from the start, from 0 up.")
+        for name in ("unit", "region", "stated_unit"):
+            if not isinstance(text := getattr(self, name), str | None) or (text is not None and not text.strip()):
+                raise IamkitError(f"The {name} of a table is {text!r}. Give it as text, or leave it out.")
+        if self.region and self.regions:
+            raise IamkitError("A table has both `region` and `regions`. Name a single series or columns, not both.")
+
+    def to(self, unit: str) -> Table:
+        """Return the table in another unit.
+
+        >>> Table([2020], [35], unit="%").to("1").values.tolist()
+        [0.35]
+        """
+        if self.unit is None:
+            raise IamkitError(f"A table without a unit cannot be converted to {unit!r}. State it with `unit=`.")
+        values = convert(self.values, self.unit, unit)
+        return attrs.evolve(self, values=values, unit=unit, stated_unit=self.stated_unit or self.unit)
 
     def at(self, years: Any, regions: Sequence[str] = ()) -> Any:
         """Return the values in the given years, with one column for each of `regions` if the table has any."""
