@@ -10,16 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from iamkit._assembly.assembly import Structure
-from iamkit._basics.component import Location, is_number, is_static
+from iamkit._assembly.assembly import Assembly, Layout, Structure, spread
+from iamkit._basics.component import Location
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names
-from iamkit._basics.table import Table
-from iamkit._engine.compiled import Chunk, Free, cached, over_paths, path_run
-from iamkit._engine.plan import Plan
+from iamkit._engine.compiled import Chunk, cached, over_paths, path_run
+from iamkit._engine.function import numeric_parameters
+from iamkit._engine.plan import Plan, Sampling
 from iamkit._engine.rates import random_rates
 from iamkit._engine.sample import Sample
-from iamkit._scenario.scenario import Sampling, Scenario, check_scenario
+from iamkit._scenario.scenario import Scenario, assembly_of
 
 
 def derivatives(
@@ -49,15 +49,15 @@ def derivatives(
         `value`, and `derivative`, `elasticity` and `parameter_value` along `parameter`.
         The elasticity is NaN where the value is 0.
     """
-    check_scenario(scenario, "derivatives")
-    plan = Plan(scenario, paths, seed, sampling)
+    assembly = assembly_of(scenario, "derivatives")
+    plan = Plan(assembly, paths, seed, sampling)
     if variable not in plan.dims:
         raise IamkitError.unknown("variable of one path", variable, plan.dims)
-    chosen = _choose(scenario, parameters)
+    chosen = _choose(assembly, parameters)
     x = np.concatenate([np.ravel(value) for _, value in chosen.values()])
     labels = [name for path, (_, value) in chosen.items() for name in _labels(path, value, scenario.model.regions)]
-    free = Free(tuple(at for at, _ in chosen.values()), tuple(np.shape(value) for _, value in chosen.values()))
-    value, slopes = _differentiate(scenario, plan, free, x, variable)
+    layout = tuple((at, np.shape(value)) for at, value in chosen.values())
+    value, slopes = _differentiate(plan, layout, x, variable)
     broken = [name for name, slope in zip(labels, slopes, strict=True) if not np.isfinite(slope).all()]
     if broken:
         raise IamkitError(
@@ -89,16 +89,11 @@ def derivatives(
     )
 
 
-def _choose(scenario: Scenario, parameters: Iterable[str] | None) -> dict[str, tuple[Location, Any]]:
-    numeric, usual = {}, []
-    for path, location, attribute, value in scenario._assembly.fields():
-        if is_static(attribute, value) or path in scenario._uncertain:
-            continue
-        if isinstance(value, Table):
-            numeric[path] = (*location, "values"), value.values
-        elif is_number(value):
-            numeric[path] = location, value
-            usual += [path] if np.shape(value)[:1] != (len(scenario.grid),) else []
+def _choose(assembly: Assembly, parameters: Iterable[str] | None) -> dict[str, tuple[Location, Any]]:
+    numeric, places = numeric_parameters(assembly), assembly.locations()
+    usual = [
+        path for path, (at, x) in numeric.items() if at == places[path] and np.shape(x)[:1] != (len(assembly.grid),)
+    ]
     names = usual if parameters is None else as_names(parameters, "parameters")
     for path in names or [""]:
         if path not in numeric:
@@ -116,18 +111,22 @@ def _labels(path: str, value: Any, regions: tuple[str, ...]) -> list[str]:
 
 
 @cached
-def _functions(structure: Structure, free: Free, variable: str | None) -> Callable[..., Any]:
-    """Return the sum over a chunk and its derivatives: of a variable, or else of the discount factors' surprise."""
+def _functions(structure: Structure, layout: Layout, variable: str | None) -> Callable[..., Any]:
+    """Return the sum over a chunk and its derivatives: of a variable, or else of the relative discount factor."""
 
     @jax.jit
     def function(x: Any, numbers: Any, inputs: Any, weights: Any, rescaling: Any, rescaling_slopes: Any) -> Any:
         def total(x: Any, rescaling: Any) -> jax.Array:
-            assembly = structure.unpack(numbers).override(free.spread(x))
+            assembly = structure.unpack(numbers).override(spread(layout, x))
 
             def one(path: Any) -> jax.Array:
                 drawn, noise = path
                 rates = None if noise is None else random_rates(assembly.override(drawn), noise)
-                return path_run(assembly, Chunk(drawn, rates), rescaling)[variable] if variable else rates.surprise  # type: ignore[union-attr]
+                return (
+                    path_run(assembly, Chunk(drawn, rates), rescaling)[variable]
+                    if variable
+                    else rates.relative_discount
+                )  # type: ignore[union-attr]
 
             return over_paths(one, inputs) @ weights
 
@@ -143,24 +142,24 @@ def _batch(count: int) -> int:
     return max(size for size in range(1, 65) if count % size == 0)
 
 
-def _differentiate(scenario: Scenario, plan: Plan, free: Free, x: np.ndarray, variable: str) -> tuple[Any, Any]:
-    sample = Sample(scenario._assembly, scenario._uncertain, plan.request)
-    structure, numbers = scenario._assembly.pack()
+def _differentiate(plan: Plan, layout: Layout, x: np.ndarray, variable: str) -> tuple[Any, Any]:
+    sample = Sample(plan)
+    structure, numbers = plan.assembly.pack()
 
     def mean(name: str | None, rescaling_slopes: np.ndarray) -> list[np.ndarray]:
         def work(number: int) -> Any:
             members = sample.members(number)
             weights = (np.arange(sample.size) < len(members)) / len(sample.paths)
-            function = _functions(structure, free, name)
+            function = _functions(structure, layout, name)
             return jax.device_get(
                 function(x, numbers, sample.inputs(members), weights, sample.rescaling, rescaling_slopes)
             )
 
         return [np.sum(part, axis=0) for part in zip(*sample.map(work), strict=True)]
 
-    rescaling_slopes = np.zeros((len(x), len(scenario.grid)))
-    if scenario._assembly.one("discounting"):
-        # The rescaling is 1/mean(surprise), so it moves with the rate model's parameters too.
+    rescaling_slopes = np.zeros((len(x), len(plan.assembly.grid)))
+    if plan.assembly.one("discounting"):
+        # The rescaling is 1/mean(relative discount), so it moves with the rate model's parameters too.
         rescaling_slopes = -(sample.rescaling**2) * mean(None, rescaling_slopes)[1]
     value, slopes = mean(variable, rescaling_slopes)
     if sample.invalid or not np.isfinite(value).all():

@@ -12,14 +12,16 @@ from numpy.polynomial import Chebyshev, chebyshev
 from scipy.optimize import brentq
 
 from iamkit._assembly.distributions import quantiles
+from iamkit._basics.arrays import Values
 from iamkit._basics.errors import IamkitError
-from iamkit._contract.model import Values, Variable
+from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Constraint, CostTransformation, DiscountCurve, Discounting, Metric, Policy
+from iamkit._contract.run import Run
 from iamkit._contract.setting import Setting
 from iamkit._engine.rates import expected_discount
-from iamkit._engine.run import Run
+from iamkit._engine.run import PathRun
 from iamkit._scenario.result import Result
-from iamkit._scenario.scenario import Scenario
+from iamkit._scenario.scenario import Scenario, assembly_of
 
 _ACTORS = (CostTransformation, DiscountCurve, Discounting, Policy)
 _REACH = 1.5  # consumption is scaled by up to e^±1.5
@@ -45,9 +47,10 @@ class _Scaled(Metric):
 
 def _typical(scenario: Scenario) -> Scenario:
     """Fix each uncertain parameter off its centre, so that uncertain preferences differ from certain ones."""
-    values = {path: value for path, _, _, value in scenario._assembly.fields()}
+    values = {path: value for path, _, _, value in assembly_of(scenario).fields()}
     fixed = {
-        path: quantiles(law, np.full(1, 0.4), np.shape(values[path]))[0] for path, law in scenario._uncertain.items()
+        path: quantiles(law, np.full(1, 0.4), np.shape(values[path]))[0]
+        for path, law in assembly_of(scenario).uncertain.items()
     }
     return scenario.with_parameters(fixed) if fixed else scenario
 
@@ -59,12 +62,12 @@ def _obstacle(baseline: Scenario, other: Scenario) -> str:
     if baseline.grid != other.grid:
         return "another time grid"
     pair = [_typical(baseline), _typical(other)]
-    curves = [expected_discount(scenario._assembly, scenario._assembly.setting()) for scenario in pair]
+    curves = [expected_discount(assembly_of(scenario), assembly_of(scenario).setting())[:-1] for scenario in pair]
     if not np.allclose(curves[0], curves[1], rtol=1e-10, atol=0):
         return "another discount curve"
     if pair[0].model != pair[1].model:
         # Preferences are the same if the same consumption gives the same utility, whatever the fields are called.
-        first, second = (_utility_of_fixed_consumption(Scenario(each.model, each.grid)._assembly) for each in pair)
+        first, second = (_utility_of_fixed_consumption(assembly_of(Scenario(each.model, each.grid))) for each in pair)
         if not np.allclose(first, second, rtol=1e-9, atol=0):
             return "other preferences or population"
     return ""
@@ -72,7 +75,7 @@ def _obstacle(baseline: Scenario, other: Scenario) -> str:
 
 @jax.jit
 def _utility_of_fixed_consumption(assembly: Any) -> jax.Array:
-    run = Run(assembly)
+    run = PathRun(assembly)
     levels = jnp.linspace(20, 200, run["consumption"].size).reshape(run["consumption"].shape)
     return run.rerun(pulses={"consumption": levels - run["consumption"]})["utility"]
 
@@ -81,7 +84,7 @@ class Equivalents:
     """Finds the share λ by which all of the baseline's consumption must change to give another result's welfare."""
 
     def __init__(self, baseline: Result) -> None:
-        self._baseline = Result(baseline.welfare, baseline.data[[]], baseline._scenario, None, baseline.failures)
+        self._baseline = attrs.evolve(baseline, data=baseline.data[[]])
         self._welfare: Chebyshev | None = None
 
     def of(self, result: Result) -> tuple[float, str]:
@@ -97,7 +100,7 @@ class Equivalents:
         if result.welfare == self._baseline.welfare:
             return 0.0, ""
         if self._welfare is None:
-            onlookers = [plugin for plugin in baseline.plugins if isinstance(plugin, Metric | Constraint)]
+            onlookers = [plugin for plugin in assembly_of(baseline).attached if isinstance(plugin, Metric | Constraint)]
             spare = {type(plugin) for plugin in onlookers if not isinstance(plugin, _ACTORS)}
             options = {
                 name: value

@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 
 from iamkit._basics.errors import IamkitError
+from iamkit._basics.resources import whole
 from iamkit._engine.plan import Plan
-from iamkit._engine.sample import Sample, whole
+from iamkit._engine.sample import Sample
 from iamkit._engine.simulate import run
-from iamkit._scenario.scenario import Scenario, check_scenario
+from iamkit._scenario.scenario import Scenario, assembly_of
 
 
 def sobol_indices(
@@ -41,16 +42,16 @@ def sobol_indices(
         from SALib.sample.sobol import sample
     except ImportError:
         raise IamkitError("Sobol indices need SALib. Install iamkit with its `sensitivity` extra.") from None
-    check_scenario(scenario, "sobol_indices")
-    names, at = sorted(scenario._uncertain), dict(at or {})
-    if not names or scenario._assembly.one("discounting"):
+    assembly = assembly_of(scenario, "sobol_indices")
+    names, at = sorted(assembly.uncertain), dict(at or {})
+    if not names or assembly.one("discounting"):
         raise IamkitError(
             "Sobol indices need uncertain parameters and deterministic rates. Give parameters distributions with "
             "`with_parameters`, and remove any rate model with `without`."
         )
     if whole("samples", samples, 2, 2**20).bit_count() != 1:
         raise IamkitError(f"samples is {samples}. Give a power of 2, such as 1024.")
-    plan = Plan(scenario, samples * (len(names) + 2), seed, "sobol", [variable])
+    plan = Plan(assembly, samples * (len(names) + 2), seed, "sobol", [variable])
     if variable not in plan.dims or set(at) != set(plan.dims[variable]):
         raise IamkitError(
             f"Pick one number of {variable} for each path: `at` needs the keys {plan.dims.get(variable)}."
@@ -61,12 +62,12 @@ def sobol_indices(
 
     problem = {"num_vars": len(names), "names": names, "bounds": [[0, 1]] * len(names)}
     shares = sample(problem, samples, calc_second_order=False, seed=seed) + 2.0**-31
-    result = run(scenario, plan, Sample(scenario._assembly, scenario._uncertain, plan.request, shares))
+    result = run(assembly, plan, Sample(plan, shares))
     if result.failures:
         raise IamkitError(
             f"Sobol indices need every draw, and {len(result.failures)} failed. Narrow the distributions."
         )
-    values = np.array(result[variable].sel(at))
+    values = np.array(result.data[variable].sel(at))
     if np.ptp(values) == 0:
         raise IamkitError(f"{variable} does not vary with these parameters there. Pick another variable or year.")
     with warnings.catch_warnings(action="ignore", category=FutureWarning):

@@ -15,8 +15,8 @@ from iamkit._basics.component import Component, is_number, label
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import check_cases, check_memory
-from iamkit._engine.plan import Plan
-from iamkit._scenario.scenario import Sampling, Scenario, check_scenario
+from iamkit._engine.plan import Plan, Sampling
+from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._solver.problem import Box
 
 
@@ -45,7 +45,7 @@ def sweep(
         keep: As in `Scenario.simulate`, but by default only means are kept.
         sampling: As in `Scenario.simulate`.
     """
-    check_scenario(scenario, "sweep")
+    assembly_of(scenario, "sweep")
     axes = check_axes(values)
     shape = tuple(len(axis) for axis in axes.values())
     check_cases(math.prod(shape), "This sweep")
@@ -53,20 +53,17 @@ def sweep(
     for path, axis in axes.items():
         for value in axis[1:]:
             first.with_parameters({path: value})
-    free = Box.of(first._assembly).free if optimize else None
-    fitted = {".".join(at): size for at, size in zip(free.locations, free.shapes, strict=True)} if free else {}
+    fitted = {".".join(at): size for at, size in Box.of(assembly_of(first)).layout} if optimize else {}
     if both := fitted.keys() & axes.keys():
         raise IamkitError(
             f"{min(both)} is fitted by the optimisation, so sweeping it changes nothing. Use optimize=False."
         )
-    plan = Plan(first, paths, seed, sampling, keep)
-    numbers = sum(
-        math.prod(size) * (plan.request.paths or 1 if name in plan.keep else 2) for name, size in plan.shapes.items()
-    )
+    plan = Plan(assembly_of(first), paths, seed, sampling, keep)
+    numbers = sum(math.prod(size) * (plan.paths or 1 if name in plan.keep else 2) for name, size in plan.shapes.items())
     check_memory(16 * numbers * math.prod(shape), "This sweep", "Split it, or keep fewer variables for every path.")
 
-    options: dict[str, Any] = {"paths": plan.request.paths, "seed": seed, "keep": plan.keep}
-    options["sampling"] = plan.request.sampling
+    options: dict[str, Any] = {"paths": plan.paths, "seed": seed, "keep": plan.keep}
+    options["sampling"] = plan.sampling
     found: dict[tuple[int, ...], xr.Dataset] = {}
     messages, start = np.full(shape, "", dtype=object), scenario
     with Progress("Sweeping", math.prod(shape)) as progress:
@@ -82,7 +79,7 @@ def sweep(
                 start, found[index] = result.scenario, result.data.drop_vars("replicate_rescaling", errors="ignore")
                 if result.failures:
                     messages[index] = f"{len(result.failures):,} paths failed and are left out."
-                for path, _, attribute, value in start._assembly.fields():
+                for path, _, attribute, value in assembly_of(start).fields():
                     if fitted.get(path) == ():
                         meaning = {"units": attribute.metadata.get("unit", "unknown"), "long_name": path}
                         found[index][path] = (), value, meaning

@@ -11,30 +11,49 @@ import attrs
 import jax
 import numpy as np
 
-from iamkit._basics.component import Component, Location, label, lookup, replace, walk
+from iamkit._basics.arrays import PyTree
+from iamkit._basics.component import Location, culprit, label, lookup, replace, walk
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.xla import jit
 from iamkit._contract.model import Model
+from iamkit._contract.plugin import Plugin
 from iamkit._contract.setting import Setting
-from iamkit._engine.scan import drivers_of
+
+Layout = tuple[tuple[Location, tuple[int, ...]], ...]
+"""Where the entries of a vector of parameters belong, and the shape of each."""
 
 
 @attrs.frozen(eq=False)
-class Assembly(Component):
-    """The model and the plug-ins by name, and which of them fills which hook.
+class Assembly:
+    """The model and the plug-ins, and which of them fills which hook.
 
-    Inside compiled code it also holds the model's drivers, for as long as the model is unchanged.
+    Attributes:
+        parts: The model, the attached plug-ins and the default policies, by the start of their parameter paths.
+        grid: The time grid.
+        slots: The place of each answer to a hook, in order.
+        defaults: The names of the default policies.
+        uncertain: The distribution at each dotted path that has one. Compiled code sees only their draws.
     """
 
     parts: dict[str, Any]
-    grid: TimeGrid = attrs.field(metadata={"static": True})
-    slots: tuple[tuple[str, Location], ...] = attrs.field(metadata={"static": True})
-    _drivers: Any = None
+    grid: TimeGrid
+    slots: tuple[tuple[str, Location], ...] = ()
+    defaults: tuple[str, ...] = ()
+    uncertain: Mapping[str, Any] = attrs.field(factory=dict)
+    _drivers: PyTree = None  # the model's, inside compiled code and for as long as the model is unchanged
 
     @property
     def model(self) -> Model:
         return self.parts["model"]
+
+    @property
+    def attached(self) -> tuple[Plugin, ...]:
+        return tuple(part for name, part in self.parts.items() if name != "model" and name not in self.defaults)
+
+    @property
+    def default_policies(self) -> tuple[Any, ...]:
+        return tuple(self.parts[name] for name in self.defaults if name in self.parts)
 
     def places(self, hook: str) -> list[Location]:
         return [place for name, place in self.slots if name == hook]
@@ -46,8 +65,9 @@ class Assembly(Component):
         return next(iter(self.all(hook)), None)
 
     def plugins(self) -> list[Any]:
-        """Return everything that fills a hook, each once."""
-        return [lookup(self.parts, place) for place in dict.fromkeys(place for _, place in self.slots)]
+        """Return everything that fills a hook, or holds something that does, each once."""
+        places = dict.fromkeys(place[:depth] for _, place in self.slots for depth in (1, 2))
+        return [lookup(self.parts, place) for place in places]
 
     def setting(self) -> Setting:
         added = [stream for plugin in self.all("cost_transformation") for stream in plugin.added_streams]
@@ -56,7 +76,8 @@ class Assembly(Component):
             with blame(plugin, "bond_horizon"):
                 horizon = max(horizon, int(plugin.bond_horizon(self.grid)))
         streams = tuple(dict.fromkeys([*self.model.cost_streams, *added]))
-        return Setting(self.model, self.grid, streams, horizon, self.one("discount_curve"))
+        curve = self.one("discount_curve")
+        return Setting(self.model, self.grid, streams, horizon, curve and curve.discount_factors)
 
     def check(self) -> None:
         """Let the model and the plug-ins object to their numbers and to each other."""
@@ -70,7 +91,7 @@ class Assembly(Component):
             except IamkitError as error:
                 raise IamkitError(f"{label(plugin)} on {type(self.model).__name__}: {error}") from error.__cause__
 
-    def model_drivers(self) -> Any:
+    def model_drivers(self) -> PyTree:
         return drivers_of(self.model, self.grid, len(self.grid)) if self._drivers is None else self._drivers
 
     def fields(self) -> Iterator[tuple[str, Location, attrs.Attribute[Any], Any]]:
@@ -79,10 +100,15 @@ class Assembly(Component):
             for location, attribute, value in walk(part):
                 yield ".".join((name, *location)), (name, *location), attribute, value
 
+    def locations(self) -> dict[str, Location]:
+        return {path: location for path, location, *_ in self.fields()}
+
     def override(self, values: Mapping[Location, Any]) -> Assembly:
-        """Put traced values in place of parameters."""
+        """Put values in place of parameters without checking them, so they may be traced."""
         drivers = None if any(location[0] == "model" for location in values) else self._drivers
-        return Assembly(replace(self.parts, values, validate=False), self.grid, self.slots, drivers) if values else self
+        return (
+            attrs.evolve(self, parts=replace(self.parts, values, validate=False), drivers=drivers) if values else self
+        )
 
     def flatten(self) -> tuple[Structure, np.ndarray]:
         # One vector crosses into compiled code far faster than a hundred scalars.
@@ -94,8 +120,15 @@ class Assembly(Component):
     def pack(self) -> tuple[Structure, Any]:
         """Return the structure, and the numbers that compiled code takes: the fields and the model's drivers."""
         structure, vector = self.flatten()
-        model, own = Assembly({"model": self.model}, self.grid, ()).flatten()
+        model, own = Assembly({"model": self.model}, self.grid).flatten()
         return structure, (vector, _model_drivers(model, own.tobytes()))
+
+
+jax.tree_util.register_pytree_node(
+    Assembly,
+    lambda whole: ((tuple(whole.parts.values()), whole._drivers), (tuple(whole.parts), whole.grid, whole.slots)),
+    lambda fixed, numbers: Assembly(dict(zip(fixed[0], numbers[0], strict=True)), *fixed[1:], drivers=numbers[1]),
+)
 
 
 @attrs.frozen(cache_hash=True)
@@ -121,6 +154,18 @@ def _model_drivers(model: Structure, vector: bytes) -> Any:
     return _drivers_function(model)(np.frombuffer(vector))
 
 
+def drivers_of(component: Any, argument: Any, steps: int) -> PyTree:
+    with blame(component, "drivers"):
+        drivers = component.drivers(argument)
+    for leaf in jax.tree.leaves(drivers):
+        if np.shape(leaf)[:1] != (steps,):
+            raise IamkitError(
+                f"{culprit(component)}.drivers returns an array of shape {np.shape(leaf)}. "
+                f"Give each array one row for each of the {steps} steps."
+            )
+    return drivers
+
+
 def split(vector: Any, shapes: tuple[tuple[int, ...], ...]) -> list[Any]:
     """Cut a vector into arrays of the given shapes."""
     pieces, start = [], 0
@@ -129,3 +174,9 @@ def split(vector: Any, shapes: tuple[tuple[int, ...], ...]) -> list[Any]:
         pieces.append(vector[start:end].reshape(shape))
         start = end
     return pieces
+
+
+def spread(layout: Layout, vector: Any) -> dict[Location, Any]:
+    """Return the parameters that a vector stands for."""
+    pieces = split(vector, tuple(shape for _, shape in layout))
+    return {location: piece for (location, _), piece in zip(layout, pieces, strict=True)}

@@ -7,11 +7,13 @@ import numpy as np
 
 from iamkit._assembly.assembly import Assembly
 from iamkit._basics.component import label
-from iamkit._basics.errors import IamkitError, blame
+from iamkit._basics.errors import IamkitError, blame, warn
 from iamkit._basics.grid import as_coordinate
 from iamkit._contract.model import Variable
+from iamkit._contract.plugin import CostTransformation, Metric
 from iamkit._contract.setting import Setting
 
+_DIMENSIONS = ("year", "path", "region", "step_length")
 _USUAL_CONTROLS = {
     "abatement_rate": Variable("1", "Abatement rate"),
     "savings_rate": Variable("1", "Savings rate"),
@@ -38,9 +40,10 @@ def catalogue(assembly: Assembly, setting: Setting) -> dict[str, Variable]:
         variables[policy.control] = (
             own.pop(policy.control) if policy.control in own else _USUAL_CONTROLS[policy.control]
         )
+    taken = set(variables)
     variables |= {stream: money(f"{stream} as paid") for stream in setting.cost_streams}
-    variables |= {f"raw_{stream}": money(f"{stream} before transformation") for stream in model.cost_streams}
-    variables |= {
+    derived = {f"raw_{stream}": money(f"{stream} before transformation") for stream in model.cost_streams}
+    derived |= {
         "total_cost": money("total cost as paid"),
         "cost_per_gdp": Variable("1", "Total cost per GDP"),
         "discount_factor": Variable("1", "Discount factor", discounted=True),
@@ -48,11 +51,23 @@ def catalogue(assembly: Assembly, setting: Setting) -> dict[str, Variable]:
         "utility": Variable("utils/yr", "Utility", additive=True),
         "welfare": Variable("utils", "Welfare", dims=()),
     }
-    owners = dict.fromkeys([*variables, "year", "path", "region", "step_length"], "the kernel")
+    variables |= derived
+    for stream in {*taken, *derived, *_DIMENSIONS, *own}.intersection(setting.cost_streams):
+        adder = next((plugin for plugin in assembly.plugins() if stream in getattr(plugin, "added_streams", ())), model)
+        raise IamkitError(
+            f"{type(adder).__name__} calls a cost stream {stream!r}, but on {type(model).__name__} that is another "
+            f'variable. Streams are money: give it a name of its own, such as "{stream}_cost".'
+        )
+    owners = dict.fromkeys([*variables, *_DIMENSIONS], "the kernel")
     declared = [(type(model).__name__, own)]
     for plugin in assembly.plugins():
         with blame(plugin, "variables"):
             declared.append((type(plugin).__name__, plugin.variables(setting)))
+        if declared[-1][1] and not isinstance(plugin, Metric | CostTransformation):
+            warn(
+                f"{label(plugin)} declares {', '.join(declared[-1][1])}, which nothing computes. Derive it from "
+                "iamkit.Metric as well, or remove `variables`."
+            )
     for owner, added in declared:
         for name, variable in added.items():
             if name in owners:

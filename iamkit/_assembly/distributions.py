@@ -7,8 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from iamkit._basics.component import is_number, is_static
+from iamkit._assembly.assembly import Assembly
+from iamkit._basics.component import is_number, is_static, lookup
 from iamkit._basics.errors import IamkitError
+from iamkit._contract.plugin import Metric
 
 
 def is_distribution(value: object) -> bool:
@@ -40,3 +42,22 @@ def check_distribution(path: str, distribution: Any, attribute: attrs.Attribute[
             f"The distribution for {path} has no finite median of shape {np.shape(value)}. "
             "Give a SciPy distribution with valid parameters, such as scipy.stats.norm(3.1, 0.5)."
         )
+
+
+def check_uncertain(assembly: Assembly) -> None:
+    if not assembly.uncertain:
+        return
+    declared: dict[str, Any] = {path: rest for path, *rest in assembly.fields()}
+    judges = assembly.places("objective") + assembly.places("constraints")
+    judges += [
+        at for at in assembly.places("metrics") if type(lookup(assembly.parts, at)).combine is not Metric.combine
+    ]
+    for path, distribution in assembly.uncertain.items():
+        if path not in declared:
+            raise IamkitError(f"{path} has a distribution but was replaced. Give it a number first.")
+        location, attribute, value = declared[path]
+        if any(location[: len(place)] == place for place in judges):
+            raise IamkitError(
+                f"{path} applies to all paths together, so it cannot differ between them. Use `iamkit.sweep`."
+            )
+        check_distribution(path, distribution, attribute, value)

@@ -3,7 +3,10 @@
 from importlib.metadata import entry_points
 from typing import Any, Literal
 
+from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError, warn
+from iamkit._contract.model import Model
+from iamkit._contract.plugin import Plugin
 
 KINDS = ("models", "parts", "plugins", "studies")
 
@@ -16,10 +19,6 @@ def installed(kind: Literal["models", "parts", "plugins", "studies"] | str) -> d
     >>> installed("plugins")["limit"].__name__
     'Limit'
     """
-    from iamkit._basics.component import Component
-    from iamkit._contract.model import Model
-    from iamkit._contract.plugin import Plugin
-
     if kind not in KINDS:
         raise IamkitError.unknown("kind", kind, KINDS)
     base = {"models": Model, "parts": Component, "plugins": Plugin}.get(kind)

@@ -11,7 +11,7 @@ from typing import Any
 import pluggy
 
 from iamkit._basics.component import Component, Location, check_component, fields, label
-from iamkit._basics.errors import IamkitError, blame
+from iamkit._basics.errors import IamkitError, blame, warn
 from iamkit._contract import hooks
 from iamkit._contract.plugin import (
     Constraint,
@@ -60,12 +60,14 @@ def check_plugin_class(plugin: Any) -> None:
             "Dice2016(damage=...), and a plug-in derives from a base such as iamkit.Policy."
         )
     cls: Any = type(plugin)
-    _check_methods(cls)
+    for remark in _check_methods(cls):
+        warn(remark)
     check_component(plugin)
 
 
 @functools.lru_cache(maxsize=256)
-def _check_methods(cls: type) -> None:
+def _check_methods(cls: type) -> list[str]:
+    """Refuse misspellings, and return a remark on each method that would do something in another kind of plug-in."""
     kind, methods = cls.__name__, dict(inspect.getmembers(cls, inspect.isfunction))
     answered = {name: options["specname"] or name for name, f in methods.items() if (options := _marked(f))}
     for hook in answered.values():
@@ -81,17 +83,47 @@ def _check_methods(cls: type) -> None:
             raise IamkitError(
                 f"{kind}.{name} is never called. Did you mean {meant[0]!r}? If it is a helper, start it with `_`."
             )
+    remarks = [
+        f"{kind}.{name} is marked `{option}`, which has no effect: hooks act in the order attached. Remove the mark."
+        for name in answered
+        for option in ("tryfirst", "trylast", "wrapper", "hookwrapper")
+        if _marked(methods[name])[option]
+    ]
+    for name, callers in _callers().items():
+        own = methods.get(name) not in (None, *(getattr(base, name, None) for base in HOOKS.values()))
+        if own and not issubclass(cls, callers) and not _calls(methods.values(), name):
+            bases = " or ".join(f"iamkit.{base.__name__}" for base in callers)
+            remarks.append(
+                f"{kind}.{name} is never called, since only a {bases} has it. Derive from that, or remove it."
+            )
+    return remarks
+
+
+@functools.cache
+def _callers() -> dict[str, tuple[type[Plugin], ...]]:
+    """Return the kinds of plug-in on which the kernel calls each method."""
+    callers: dict[str, tuple[type[Plugin], ...]] = {}
+    for hook, base in HOOKS.items():
+        for name, method in vars(base).items():
+            if inspect.isfunction(method) and name[0] != "_" and name != hook:
+                callers[name] = (*callers.get(name, ()), base)
+    in_the_loop = (Policy, CostTransformation)
+    return callers | {"free_parameters": in_the_loop, "drivers": (*in_the_loop, Discounting)}
+
+
+def _calls(methods: Iterable[Any], name: str) -> bool:
+    """Say whether the class uses that name itself, as a helper."""
+    return any(name in method.__code__.co_names for method in methods)
 
 
 def _marked(function: Any) -> Any:
     return getattr(function, "iamkit_impl", None)
 
 
-def wire(plugins: Mapping[str, Plugin]) -> dict[str, list[Location]]:
-    """Call each hook once, and return where its answers are, in the order attached."""
+def wire(plugins: Mapping[str, Plugin]) -> tuple[tuple[str, Location], ...]:
+    """Call each hook once on each plug-in, and return where the answers are, in the order attached."""
     manager = pluggy.PluginManager("iamkit")
     manager.add_hookspecs(hooks)
-    places: dict[int, Location] = {}
     for name, plugin in plugins.items():
         if any(plugin is other or plugin == other for _, other in manager.list_name_plugin()):
             raise IamkitError(f"{label(plugin)} is attached twice. Attach it once, or remove it with `without`.")
@@ -99,24 +131,29 @@ def wire(plugins: Mapping[str, Plugin]) -> dict[str, list[Location]]:
             manager.register(plugin, name)
         except pluggy.PluginValidationError as error:
             raise IamkitError(f"{label(plugin)}: a hook takes no argument but `self`. {error}") from None
-        places |= {id(getattr(plugin, field.name)): (name, field.name) for field in fields(plugin)}
-        places[id(plugin)] = (name,)
-    slots = {}
-    for hook, base in HOOKS.items():
-        caller = getattr(manager.hook, hook)
-        with blame(manager, f"hook.{hook}"):
-            answers = caller()
-        for answer in answers:
-            if not isinstance(answer, base) or id(answer) not in places:
-                raise IamkitError(
-                    f"The {hook} hook was answered with {answer!r}. Return the plug-in itself or one of its "
-                    f"fields, derived from iamkit.{base.__name__}, so that its numbers stay parameters."
-                )
-        # pluggy calls the last registered first and honours tryfirst; only the order attached may count.
-        answers.sort(key=lambda answer: list(plugins).index(places[id(answer)][0]))
-        _check_room(hook, answers)
-        slots[hook] = [places[id(answer)] for answer in answers]
-    return slots
+    slots = []
+    for hook in HOOKS:
+        answers = {}
+        for name in dict.fromkeys(answerer.plugin_name for answerer in getattr(manager.hook, hook).get_hookimpls()):
+            others = [plugin for other, plugin in plugins.items() if other != name]
+            with blame(plugins[name], hook):
+                answers[name] = manager.subset_hook_caller(hook, others)()
+        in_order = [(name, answer) for name in plugins for answer in answers.get(name, ())]
+        slots += [(hook, (name, *_field_of(plugins[name], hook, answer))) for name, answer in in_order]
+        _check_room(hook, [answer for _, answer in in_order])
+    return tuple(slots)
+
+
+def _field_of(plugin: Plugin, hook: str, answer: Any) -> Location:
+    """Return the field in which a plug-in holds its answer, or nothing if it answered with itself."""
+    own: dict[Location, Any] = {(): plugin} | {(field.name,): getattr(plugin, field.name) for field in fields(plugin)}
+    for place, candidate in own.items():
+        if candidate is answer and isinstance(answer, HOOKS[hook]):
+            return place
+    raise IamkitError(
+        f"The {hook} hook was answered with {answer!r}. Return the plug-in itself or one of its "
+        f"fields, derived from iamkit.{HOOKS[hook].__name__}, so that its numbers stay parameters."
+    )
 
 
 def _check_room(hook: str, answers: list[Any]) -> None:

@@ -8,7 +8,7 @@ import numbers
 import reprlib
 import weakref
 from collections.abc import Iterator, Mapping
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import attrs
 import jax
@@ -31,6 +31,8 @@ class Component:
     differentiated, and changing one never recompiles. Text, flags, functions and fields declared
     with `static=True` are part of the compiled program.
     """
+
+    _answerable: ClassVar[bool] = True  # errors name the innermost such object
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         if missing := sorted(getattr(cls, "__abstractmethods__", ())):
@@ -183,3 +185,15 @@ def label(component: object, default: object = None) -> str:
             elif value != usual:
                 shown.append(f"{attribute.name}={getattr(value, '__name__', None) or reprlib.repr(value)}")
     return f"{type(component).__name__}({', '.join(shown)})"
+
+
+def culprit(component: object) -> str:
+    """Name a component with the parts that were put into it, since one of those is the likelier cause of a fault."""
+    swapped = [
+        f"{attribute.name}={type(part).__name__}()"
+        for attribute in fields(component)
+        if isinstance(part := getattr(component, attribute.name), Component)
+        and isinstance(attribute.default, Component)
+        and type(part) is not type(attribute.default)
+    ]
+    return type(component).__name__ + f"({', '.join(swapped)})" * bool(swapped)

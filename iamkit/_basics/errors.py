@@ -5,14 +5,10 @@ from __future__ import annotations
 import difflib
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from iamkit._scenario.result import Result
-
 
 _KERNEL = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -30,30 +26,6 @@ class IamkitError(Exception):
         return cls(f"{where + ': ' if where else ''}unknown {kind} {name!r}.{hint} {listing}")
 
 
-class ConvergenceError(IamkitError):
-    """`optimize` stopped short of an optimum.
-
-    Attributes:
-        result: The run at the last point, with `solver.converged` false.
-    """
-
-    def __init__(self, message: str, result: Result | None = None) -> None:
-        super().__init__(message)
-        self.result = result
-
-
-class InfeasibleError(ConvergenceError):
-    """No policy that the solver found meets the limits.
-
-    Attributes:
-        closest: The value reached where a limit is missed by most, under the policy that misses least.
-    """
-
-    def __init__(self, message: str, result: Result | None = None, closest: float | None = None) -> None:
-        super().__init__(message, result)
-        self.closest = closest
-
-
 class IamkitWarning(UserWarning):
     """A result was produced, but there is something to know before using it."""
 
@@ -68,7 +40,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def blame(component: object, method: str) -> Iterator[None]:
-    """Turn a failure in a model's or plug-in's code into an error that names the method."""
+    """Turn a failure in a model's or plug-in's code into an error that names the method, in whichever part."""
     try:
         yield
     except IamkitError:
@@ -84,4 +56,8 @@ def blame(component: object, method: str) -> Iterator[None]:
         else:
             first_line = (str(error).splitlines() or [""])[0]
             cause = f"{kind}: {first_line}. Correct that method; the chained error shows the line."
-        raise IamkitError(f"{type(component).__name__}.{method} failed: {cause}") from error
+        where = f"{type(component).__name__}.{method}"
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            if getattr(type(part := frame.f_locals.get("self")), "_answerable", False) and part is not component:
+                where = f"{type(part).__name__}.{frame.f_code.co_name}"
+        raise IamkitError(f"{where} failed: {cause}") from error

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import reprlib
 from collections.abc import Iterable
 
 import numpy as np
@@ -25,9 +27,9 @@ class TimeGrid:
 
     def __init__(self, boundaries: Iterable[float]) -> None:
         try:
-            values = np.array(list(boundaries), dtype=float)
-        except (TypeError, ValueError):
-            raise IamkitError(f"A time grid takes a sequence of years, not {boundaries!r}.") from None
+            values = np.array(list(itertools.islice(boundaries, MAX_STEPS + 2)), dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            raise IamkitError(f"A time grid takes a sequence of years, not {reprlib.repr(boundaries)}.") from None
         if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
             raise IamkitError("A time grid needs at least two finite boundaries, such as [2015, 2020].")
         _check_size(len(values) - 1)
@@ -43,16 +45,16 @@ class TimeGrid:
     def regular(cls, start: float, end: float, step: float) -> TimeGrid:
         """Return the grid from `start` to `end` in steps of `step` years."""
         try:
-            valid = bool(np.isfinite([start, end, step]).all()) and step > 0 and end > start
-        except TypeError:
+            valid = bool(np.isfinite([float(x) for x in (start, end, step)]).all()) and step > 0 and end > start
+        except (TypeError, ValueError, OverflowError):
             valid = False
         if not valid:
             raise IamkitError(
                 f"A time grid must increase: it needs numbers with start < end and step > 0, "
                 f"but has start={start!r}, end={end!r}, step={step!r}."
             )
+        _check_size((end - start) / step)
         count = round((end - start) / step)
-        _check_size(count)
         if abs(start + count * step - end) > SAME_DATE:
             raise IamkitError(
                 f"Steps of {step:g} years do not fit between {start:g} and {end:g}. "
@@ -101,6 +103,6 @@ def as_coordinate(years: np.ndarray) -> np.ndarray:
     return years.astype(int) if (years == np.round(years)).all() else np.array(years)
 
 
-def _check_size(steps: int) -> None:
-    if steps > MAX_STEPS:
-        raise IamkitError(f"A time grid may have {MAX_STEPS:,} steps, and this one has {steps:,}. Use longer steps.")
+def _check_size(steps: float) -> None:
+    if steps > MAX_STEPS + 0.5:
+        raise IamkitError(f"A time grid may have {MAX_STEPS:,} steps, and this one has more. Use longer steps.")

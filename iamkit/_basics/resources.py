@@ -1,7 +1,10 @@
 """The limits of a request, and of the machine."""
 
+import contextlib
+import numbers
 import os
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -32,8 +35,19 @@ def check_memory(needed: int, what: str, remedy: str) -> None:
 
 
 def _available_memory() -> int:
-    available = psutil.virtual_memory().available
-    try:  # a container's limit, which psutil does not see
-        return min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return available
+    """Return the least of free memory, a container's limit and what `ulimit` leaves to this process."""
+    room = [psutil.virtual_memory().available]
+    with contextlib.suppress(OSError, ValueError):
+        room.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if hasattr(process := psutil.Process(), "rlimit"):
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, getattr(used, "data", used.rss))):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                room.append(max(limit - taken, 0))
+    return min(room)
+
+
+def whole(name: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise IamkitError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
+    return int(value)

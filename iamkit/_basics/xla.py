@@ -6,6 +6,9 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 import jax
+import numpy as np
+
+from iamkit._basics.errors import IamkitError
 
 jax.config.update("jax_enable_x64", True)
 
@@ -36,3 +39,18 @@ def jit(function: Callable[..., Any], use: Literal["paths", "path", "once"], **m
     """Compile for wide vectors if the function runs over paths, and otherwise for a short wait."""
     options = {option: value for option, value in _OPTIONS[use].items() if _understood(option, value)}
     return jax.jit(function, compiler_options=options or None, **more)
+
+
+def check_jax(given: Any = None) -> None:
+    """Refuse to work in 32 bits, or under a JAX transform, where numbers can be neither checked nor labelled."""
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise IamkitError(
+            "Other code has turned JAX's 64-bit mode off, and 32 bits cannot resolve welfare. "
+            'Call jax.config.update("jax_enable_x64", True) before you use iamkit.'
+        )
+    # Under `jit` even a constant is traced; under `grad` and `vmap` only what was passed in.
+    if any(isinstance(leaf, jax.core.Tracer) for leaf in (jax.device_put(0.0), *jax.tree.leaves(given))):
+        raise IamkitError(
+            "A scenario cannot be built, changed, simulated or optimised under jax.grad, jax.jit or jax.vmap. Call "
+            "`run = scenario.as_function()` outside the transform, and `run({path: value})` inside it."
+        )

@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from iamkit._basics.arrays import Values
 from iamkit._basics.errors import warn
-from iamkit._contract.model import Values, Variable
+from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Metric
+from iamkit._contract.run import Run
 from iamkit._contract.setting import Setting
-from iamkit._engine.run import Run
 
 _PER_TONNE = 1000  # trillions per gigatonne
 

@@ -8,23 +8,19 @@ an object whose methods are pure functions of its fields. The base classes answe
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import pluggy
 
-if TYPE_CHECKING:
-    from iamkit._contract.plugin import (
-        Constraint,
-        CostTransformation,
-        DiscountCurve,
-        Discounting,
-        Metric,
-        Objective,
-        Policy,
-    )
+from iamkit._contract.plugin import (
+    Constraint,
+    CostTransformation,
+    DiscountCurve,
+    Discounting,
+    Metric,
+    Objective,
+    Policy,
+)
 
 hookspec = pluggy.HookspecMarker("iamkit")
-hookimpl = pluggy.HookimplMarker("iamkit")
 
 
 @hookspec

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import abc
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import ClassVar
 
 import attrs
 import jax
+import numpy as np
+from jax.typing import ArrayLike
 
+from iamkit._basics.arrays import ByStep, PyTree, Regional, Scalar, Values
 from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import TimeGrid
-
-if TYPE_CHECKING:
-    from iamkit._contract.setting import Step
-
-Values = dict[str, Any]
+from iamkit._contract.step import Step
 
 
 @attrs.frozen
@@ -48,10 +47,10 @@ class Control(Component):
         start: Its values before any fit. The first is the model's own first value, from which ramps start.
     """
 
-    domain: tuple[Any, Any]
-    lower: Any
-    upper: Any
-    start: Any
+    domain: tuple[float | Scalar, float | Scalar]
+    lower: float | ByStep
+    upper: float | ByStep
+    start: float | ByStep
 
 
 class Model(Component, abc.ABC):
@@ -85,7 +84,7 @@ class Model(Component, abc.ABC):
             )
 
     @abc.abstractmethod
-    def discount_factors(self, times: Any) -> jax.Array:
+    def discount_factors(self, times: np.ndarray) -> jax.Array:
         """Return the model's own discount factors for utility, at `times` in years from its start."""
 
     @abc.abstractmethod
@@ -96,7 +95,7 @@ class Model(Component, abc.ABC):
         """Declare which further values of `produce` and `consume` go into results, and any unusual control."""
         return {}
 
-    def drivers(self, grid: TimeGrid) -> Any:
+    def drivers(self, grid: TimeGrid) -> PyTree:
         """Return exogenous arrays with one row for each step. Each step finds its row in `step.drivers`."""
         return None
 
@@ -127,7 +126,7 @@ class Model(Component, abc.ABC):
             `step.consumption_pulse` to consumption before taking its utility.
         """
 
-    def abatement_at_price(self, price: Any, step: Step) -> jax.Array:
+    def abatement_at_price(self, price: ArrayLike, step: Step) -> Regional:
         """Return the abatement rate whose marginal cost is `price`. Only `CarbonPrice` needs this."""
         raise IamkitError(
             f"{type(self).__name__} does not say how abatement answers a carbon price. "

@@ -4,20 +4,31 @@ from __future__ import annotations
 
 import abc
 import re
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import attrs
 import jax
 import numpy as np
+import pluggy
 
+from iamkit._basics.arrays import ByStep, PyTree, Regional, Scalar, Values
 from iamkit._basics.component import Component
 from iamkit._basics.grid import TimeGrid
-from iamkit._contract.hooks import hookimpl
-from iamkit._contract.model import Values, Variable
-from iamkit._contract.setting import Setting, Step
+from iamkit._contract.model import Variable
+from iamkit._contract.run import Run
+from iamkit._contract.setting import Setting
+from iamkit._contract.step import Step
 
-if TYPE_CHECKING:
-    from iamkit._engine.run import Run
+hookimpl = pluggy.HookimplMarker("iamkit")
+
+
+@attrs.frozen(eq=False)
+class FreeParameter:
+    """The range in which `optimize` may move one field of a plug-in, and where it starts. Arrays broadcast."""
+
+    start: float | ByStep
+    lower: float | ByStep = -np.inf
+    upper: float | ByStep = np.inf
 
 
 class Plugin(Component, abc.ABC):
@@ -31,7 +42,7 @@ class Plugin(Component, abc.ABC):
     def check(self, setting: Setting) -> None:
         """Raise `IamkitError` if the plug-in does not fit. Only here and in `free_parameters` are numbers plain."""
 
-    def drivers(self, setting: Setting) -> Any:
+    def drivers(self, setting: Setting) -> PyTree:
         """Return arrays with one row for each step. Each step finds its row in `step.drivers`."""
         return None
 
@@ -41,6 +52,10 @@ class Plugin(Component, abc.ABC):
 
     def variables(self, setting: Setting) -> dict[str, Variable]:
         """Declare the variables that a metric or a cost transformation adds to the result."""
+        return {}
+
+    def free_parameters(self, setting: Setting) -> dict[str, FreeParameter]:
+        """Return the fields that `optimize` fits, by name. Policies and cost transformations may have some."""
         return {}
 
 
@@ -75,33 +90,24 @@ class Discounting(Plugin):
         """Return how many independent standard normal draws each step takes."""
 
     @abc.abstractmethod
-    def start(self, setting: Setting) -> Any:
+    def start(self, setting: Setting) -> PyTree:
         """Return the state of the process at the first date."""
 
     @abc.abstractmethod
-    def advance(self, state: Any, noise: jax.Array, step: Step) -> Any:
+    def advance(self, state: PyTree, noise: jax.Array, step: Step) -> PyTree:
         """Return the state at the end of the step."""
 
     @abc.abstractmethod
-    def rates(self, state: Any, step: Step) -> tuple[jax.Array, jax.Array]:
+    def rates(self, state: PyTree, step: Step) -> tuple[Scalar, Scalar]:
         """Return the short rate and the discount factor N(0)/N(t) at the start of the step."""
 
     @abc.abstractmethod
-    def bond_prices(self, state: Any, step: Step) -> jax.Array:
+    def bond_prices(self, state: PyTree, step: Step) -> jax.Array:
         """Return the prices of zero bonds due at this step's row of `setting.bond_dates`."""
 
     def expected_discount_factors(self, setting: Setting) -> jax.Array:
         """Return the exact mean of the discount factor at each boundary. Samples are rescaled to it."""
         return setting.discount_factors
-
-
-@attrs.frozen(eq=False)
-class FreeParameter:
-    """The range in which `optimize` may move one field of a policy, and where it starts. Arrays broadcast."""
-
-    start: Any
-    lower: Any = -np.inf
-    upper: Any = np.inf
 
 
 class Policy(Plugin):
@@ -121,12 +127,8 @@ class Policy(Plugin):
         return self
 
     @abc.abstractmethod
-    def decide(self, step: Step) -> jax.Array:
+    def decide(self, step: Step) -> Regional:
         """Return the control's value in this step."""
-
-    def free_parameters(self, setting: Setting) -> dict[str, FreeParameter]:
-        """Return the fields that `optimize` fits, by name."""
-        return {}
 
 
 class CostTransformation(Plugin):
@@ -142,15 +144,15 @@ class CostTransformation(Plugin):
     def cost_transformation(self) -> CostTransformation:
         return self
 
-    def init(self, setting: Setting, costs: Values) -> Any:
+    def init(self, setting: Setting, costs: Values) -> PyTree:
         """Return the first state. `costs` holds zeros in the shape of each stream."""
         return None
 
     @abc.abstractmethod
-    def update(self, costs: Values, state: Any, step: Step) -> tuple[Values, Any]:
+    def update(self, costs: Values, state: PyTree, step: Step) -> tuple[Values, PyTree]:
         """Return every stream as paid in this step, as flows per year, and the next state."""
 
-    def observe(self, state: Any, step: Step) -> Values:
+    def observe(self, state: PyTree, step: Step) -> Values:
         """Return the values declared in `variables`, from the state after `update`."""
         return {}
 
@@ -183,7 +185,7 @@ class Objective(Plugin):
         return self
 
     @abc.abstractmethod
-    def aggregate(self, welfare: jax.Array) -> jax.Array:
+    def aggregate(self, welfare: jax.Array) -> Scalar:
         """Return one number from the welfare of each path."""
 
 

@@ -1,8 +1,8 @@
-"""What models and plug-ins are told: once about the run, and at each step about its date."""
+"""What plug-ins are told once about the run."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,47 +10,14 @@ import attrs
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
+from iamkit._basics.arrays import ByStep
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.table import Table
 from iamkit._contract.model import Control, Model
-
-
-@attrs.frozen(kw_only=True, eq=False)
-class Step:
-    """What is known in one step of one path. Nothing here depends on later draws.
-
-    Attributes:
-        index: The number of the step, from 0.
-        year: The calendar year in which it starts.
-        time: Its start in years since the first step.
-        length: Its length in years.
-        drivers: This step's row of what the receiver's own `drivers` method returned.
-        short_rate: The continuously compounded rate of time preference.
-        discount_factor: N(0)/N(t), with N the numéraire.
-        bond_prices: The price now of one unit at each of the next `Setting.bond_horizon` boundaries.
-            Entries past the last boundary repeat its price.
-        state: The model's state at the start of the step.
-        gross_output: This step's output. It is known to cost transformations, but not yet to policies.
-        emissions_pulse: An addition to emissions, zero unless a derivative is being taken.
-        consumption_pulse: The same for consumption.
-        abatement_at_price: The model's function from a carbon price to this step's abatement rate.
-    """
-
-    index: Any
-    year: Any
-    time: Any
-    length: Any
-    drivers: Any = None
-    short_rate: Any = None
-    discount_factor: Any = None
-    bond_prices: Any = None
-    state: Any = None
-    gross_output: Any = None
-    emissions_pulse: Any = 0.0
-    consumption_pulse: Any = 0.0
-    abatement_at_price: Any = None
+from iamkit._contract.step import Step as Step
 
 
 @attrs.frozen(eq=False)
@@ -68,7 +35,7 @@ class Setting:
     grid: TimeGrid
     cost_streams: tuple[str, ...] = ()
     bond_horizon: int = 0
-    _curve: Any = None
+    _curve: Callable[[TimeGrid], jax.Array] | None = None
 
     @cached_property
     def controls(self) -> Mapping[str, Control]:
@@ -79,10 +46,9 @@ class Setting:
     @property
     def discount_factors(self) -> jax.Array:
         """The deterministic discount curve at every boundary of the grid, the end included."""
-        source = self._curve or self.model
-        with blame(source, "discount_factors"):
+        with blame(self.model, "discount_factors"):
             if self._curve:
-                factors = self._curve.discount_factors(self.grid)
+                factors = self._curve(self.grid)
             else:
                 factors = self.model.discount_factors(self.grid.boundaries - self.grid.years[0])
             return jnp.broadcast_to(factors, (len(self.grid) + 1,))
@@ -103,7 +69,7 @@ class Setting:
         """The unit of output, consumption and costs."""
         return f"trillion {self.model.currency}/yr"
 
-    def per_step(self, values: Any, shape: tuple[int, ...]) -> Any:
+    def per_step(self, values: ArrayLike | Table, shape: tuple[int, ...]) -> ByStep:
         """Fill out a number, a `Table` or an array by step to `shape`, which is (steps,) or (steps, regions)."""
         if isinstance(values, Table):
             values = values.at(self.grid.years, self.model.regions)

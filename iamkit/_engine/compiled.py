@@ -6,16 +6,16 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import attrs
 import jax
 import jax.numpy as jnp
 
-from iamkit._assembly.assembly import Assembly, Structure, split
+from iamkit._assembly.assembly import Assembly, Layout, Structure, spread
+from iamkit._basics.arrays import Values
 from iamkit._basics.component import Location
 from iamkit._basics.xla import jit
-from iamkit._contract.model import Values
+from iamkit._engine.loop import Changes
 from iamkit._engine.rates import Rates, random_rates
-from iamkit._engine.run import Run, everything
+from iamkit._engine.run import PathRun
 
 FORWARD_MODE_UP_TO = 2  # parameters, whose tangents then cost less than a backward pass
 cached = functools.lru_cache(maxsize=64)
@@ -37,9 +37,9 @@ def over_paths(function: Callable[..., Any], chunk: Any, *more: Any, axis: int =
     return jax.tree.map(lambda leaf: jnp.expand_dims(leaf, axis), single)
 
 
-def path_run(assembly: Assembly, path: Chunk, rescaling: Any, **options: Any) -> Run:
+def path_run(assembly: Assembly, path: Chunk, rescaling: Any, **options: Any) -> PathRun:
     rates = path.rates and path.rates._replace(rescaling=rescaling)
-    return Run(assembly.override(path.drawn), rates, **options)
+    return PathRun(assembly.override(path.drawn), rates, **options)
 
 
 @cached
@@ -65,7 +65,7 @@ def values_function(structure: Structure, wanted: frozenset[str] | None) -> Any:
             return values, batched[0]
 
         def one(path: Chunk, prices: Any) -> Values:
-            return notice(everything(path_run(assembly, path, rescaling, shadow_prices=prices), wanted))
+            return notice(path_run(assembly, path, rescaling, shadow_prices=prices).everything(wanted))
 
         outputs = over_paths(one, chunk, shadow_prices)
         return {name: array if varies.get(name) else array[..., :1] for name, array in outputs.items()}
@@ -84,27 +84,16 @@ def chunk_function(structure: Structure, batched: bool, wanted: frozenset[str] |
     return jit(lambda spent, *arguments: values(*arguments), use, donate_argnums=0, keep_unused=True)
 
 
-@attrs.frozen
-class Free:
-    """Where the fitted parameters are, in the order of the solver's vector."""
-
-    locations: tuple[Location, ...]
-    shapes: tuple[tuple[int, ...], ...]
-
-    def spread(self, vector: Any) -> dict[Location, Any]:
-        return dict(zip(self.locations, split(vector, self.shapes), strict=True))
-
-
 @cached
-def solver_functions(structure: Structure, free: Free, batched: bool) -> tuple[Any, Any]:
+def solver_functions(structure: Structure, layout: Layout, batched: bool) -> tuple[Any, Any]:
     """Return welfare and the constrained variables by path, and the gradient of a weighted sum of them."""
 
-    def forward(x: Any, numbers: Any, chunk: Chunk, rescaling: Any, windfall: Any) -> Values:
-        assembly = structure.unpack(numbers).override(free.spread(x))
+    def forward(x: Any, numbers: Any, chunk: Chunk, rescaling: Any, extra_consumption: Any) -> Values:
+        assembly = structure.unpack(numbers).override(spread(layout, x))
         names = ["welfare", *(constraint.variable for constraint in assembly.all("constraints"))]
 
         def one(path: Chunk) -> Values:
-            run = path_run(assembly, path, rescaling, windfall=windfall)
+            run = path_run(assembly, path, rescaling, changes=Changes(extra_consumption=extra_consumption))
             return {name: run[name] for name in names}
 
         return over_paths(one, chunk, axis=0)

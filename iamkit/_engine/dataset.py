@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import numpy as np
 import xarray as xr
 
+from iamkit._assembly.assembly import Assembly
+from iamkit._assembly.inputs import conversions
+from iamkit._basics.arrays import Values
 from iamkit._basics.component import label
 from iamkit._basics.errors import IamkitError, blame
-from iamkit._contract.model import Values, Variable
+from iamkit._contract.model import Variable
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
 from iamkit._engine.standard_error import jackknife, leave_one_out
-
-if TYPE_CHECKING:
-    from iamkit._scenario.scenario import Scenario
-
 
 BAND = (0.1, 0.9)
 
@@ -45,10 +44,10 @@ def described(dims: tuple[str, ...], values: Any, variable: Variable, **more: An
     return xr.Variable(dims, values, {"units": variable.units, "long_name": variable.long_name, **flags, **more})
 
 
-def build_dataset(scenario: Scenario, plan: Plan, sample: Sample, tally: Tally, failures: dict[int, str]) -> xr.Dataset:
-    assembly, paths = scenario._assembly, plan.request.paths
-    combined = _combine(scenario, plan, tally)
-    rescaling = _replicate_rescaling(scenario, tally)
+def build_dataset(assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, failures: dict[int, str]) -> xr.Dataset:
+    paths = plan.paths
+    combined = _combine(assembly, plan, tally)
+    rescaling = _replicate_rescaling(assembly, tally)
     data: dict[str, xr.Variable] = {}
     for name, variable in plan.variables.items():
         if name in combined:
@@ -77,11 +76,12 @@ def build_dataset(scenario: Scenario, plan: Plan, sample: Sample, tally: Tally, 
     coords["year"] = ("year", coords["year"], {"long_name": "Year"})
     coords["step_length"] = ("year", assembly.grid.lengths, {"units": "yr", "long_name": "Step length"})
     attributes: dict[str, Any] = {"model": type(assembly.model).__name__, "currency": assembly.model.currency}
+    attributes |= {"conversions": note} if (note := conversions(assembly.parts)) else {}
     if paths is not None:
         coords["path"] = np.arange(paths)
-        attributes |= {"paths": paths, "seed": plan.request.seed, "sampling": plan.request.sampling}
+        attributes |= {"paths": paths, "seed": plan.seed, "sampling": plan.sampling}
         attributes["failed_paths"] = len(failures)
-        data |= _sample_variables(scenario, plan, sample, tally, rescaling)
+        data |= _sample_variables(assembly, plan, sample, tally, rescaling)
     return xr.Dataset(data, coords, attributes)
 
 
@@ -96,15 +96,15 @@ def _error(dims: tuple[str, ...], estimates: np.ndarray, variable: Variable) -> 
     return described(dims, jackknife(estimates), Variable(variable.units, f"{variable.long_name}: standard error"))
 
 
-def _replicate_rescaling(scenario: Scenario, tally: Tally) -> np.ndarray | None:
+def _replicate_rescaling(assembly: Assembly, tally: Tally) -> np.ndarray | None:
     """Return the further rescaling of discount factors, by date, had each replicate in turn been left out."""
-    if not scenario._assembly.one("discounting") or "surprise" not in tally.sums:
+    if not assembly.one("discounting") or "relative_discount" not in tally.sums:
         return None
-    return tally.mean("surprise")[:, None] / leave_one_out(tally.sums["surprise"], tally.counts)
+    return tally.mean("relative_discount")[:, None] / leave_one_out(tally.sums["relative_discount"], tally.counts)
 
 
 def _sample_variables(
-    scenario: Scenario, plan: Plan, sample: Sample, tally: Tally, rescaling: np.ndarray | None
+    assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, rescaling: np.ndarray | None
 ) -> dict[str, xr.Variable]:
     data = {}
     if len(sample.paths) > 1:
@@ -112,13 +112,13 @@ def _sample_variables(
         if "welfare_by_step" in tally.sums:
             means = leave_one_out(tally.sums["welfare_by_step"], tally.counts, rescaling).sum(axis=0)
         data["welfare_standard_error"] = _error((), means, plan.variables["welfare"])
-    if scenario._assembly.one("discounting"):
+    if assembly.one("discounting"):
         meaning = Variable("1", "Factor that makes the sample mean of the discount factor exact")
         data["discount_rescaling"] = described(("year",), sample.rescaling, meaning)
         if rescaling is not None and len(sample.paths) > 1:
             meaning = Variable("1", "Further rescaling with one replicate left out, for standard errors")
             data["replicate_rescaling"] = described(("year", "replicate"), rescaling, meaning)
-    for path, location, attribute, _ in scenario._assembly.fields():
+    for path, location, attribute, _ in assembly.fields():
         if location in sample.drawn:
             draws = sample.drawn[location]
             meaning = Variable(attribute.metadata.get("unit", "unknown"), attribute.metadata.get("doc", path))
@@ -127,16 +127,16 @@ def _sample_variables(
     return data
 
 
-def _combine(scenario: Scenario, plan: Plan, tally: Tally) -> dict[str, np.ndarray]:
+def _combine(assembly: Assembly, plan: Plan, tally: Tally) -> dict[str, np.ndarray]:
     """Let each metric form what belongs to the whole sample."""
-    setting, combined = scenario._assembly.setting(), {}
-    for number, metric in enumerate(scenario._assembly.all("metrics")):
+    setting, combined = assembly.setting(), {}
+    for number, metric in enumerate(assembly.all("metrics")):
         declared, prefix = metric.variables(setting), f"{number}:"
         own = [name for name in plan.shapes if name in declared or name.startswith(prefix)]
         with blame(metric, "combine"), np.errstate(all="ignore"):
             values = metric.combine({name.removeprefix(prefix): tally.mean(name) for name in own}, setting)
         for name in [*values, *declared]:
-            if name not in declared or (name not in values and name not in own and plan.wanted is None):
+            if name not in declared or (name not in values and name not in plan.shapes and plan.wanted is None):
                 raise IamkitError(f"{label(metric)} must both declare {name!r} in `variables` and return it.")
         for name, value in values.items():
             combined[name] = np.asarray(value, dtype=float)

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from iamkit._assembly.assembly import Assembly
+from iamkit._basics.arrays import Values
 from iamkit._basics.component import label
 from iamkit._basics.errors import IamkitError
-from iamkit._contract.model import Values
 from iamkit._engine.plan import Plan
 
-if TYPE_CHECKING:
-    from iamkit._scenario.scenario import Scenario
 
-
-def check_domain(scenario: Scenario, control: str, values: np.ndarray, domain: Any, uncertain: bool) -> None:
+def check_domain(assembly: Assembly, control: str, values: np.ndarray, domain: Any, uncertain: bool) -> None:
     least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if least < domain[0] - 1e-12 or most > domain[1] + 1e-12:
-        policy = next(policy for policy in scenario._assembly.all("policy") if policy.control == control)
+        policy = next(policy for policy in assembly.all("policy") if policy.control == control)
         raise IamkitError(
             f"{label(policy)} sets {control} to {least if least < domain[0] else most:g}, outside the model's domain "
             f"[{domain[0]:g}, {domain[1]:g}]. {'Narrow its distribution or clip' if uncertain else 'Clip'} it."

@@ -11,12 +11,11 @@ import math
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from iamkit._basics.grid import TimeGrid
 
 REPLICATES = 8
-_SOBOL_DIMENSIONS = 32  # per factor; the finer detail of a path is pseudo-random
+SOBOL_DIMENSIONS = 32  # per factor; the finer detail of a path is pseudo-random
 _BLOCK = 64  # paths that share one pseudo-random stream
 _RATES, _DETAIL, _PARAMETERS = range(3)
 
@@ -26,12 +25,16 @@ def _generator(seed: int, *stream: int) -> np.random.Generator:
 
 
 def _sobol(dimensions: int, count: int, generator: np.random.Generator) -> np.ndarray:
+    from scipy.stats import qmc  # slow to import, and a deterministic run needs none of it
+
     points = qmc.Sobol(dimensions, rng=generator).random_base2(math.ceil(math.log2(max(count, 1))))
     return points[:count] + 2.0**-31  # the middle of each cell, so that no point is 0
 
 
 def parameter_shares(dimensions: int, paths: int, seed: int, sampling: str) -> np.ndarray:
     """Return points in the unit cube, one row for each path."""
+    from scipy.stats import qmc
+
     shares = np.empty((paths, dimensions))
     for replicate in range(min(REPLICATES, paths)):
         generator, count = _generator(seed, _PARAMETERS, replicate), len(shares[replicate::REPLICATES])
@@ -53,12 +56,12 @@ class Noise:
     def __init__(self, grid: TimeGrid, factors: int, paths: int, seed: int) -> None:
         self._grid, self._seed = grid, seed
         count = math.ceil(paths / REPLICATES)
-        self._leading = np.empty((factors, _SOBOL_DIMENSIONS, count * REPLICATES))
+        self._leading = np.empty((factors, SOBOL_DIMENSIONS, count * REPLICATES))
         for factor in range(factors):
             for replicate in range(REPLICATES):
                 # Each factor has its own dimensions, whatever the number of factors.
-                points = _sobol(_SOBOL_DIMENSIONS * (factor + 1), count, _generator(seed, _RATES, factor, replicate))
-                self._leading[factor, :, replicate::REPLICATES] = ndtri(points[:, -_SOBOL_DIMENSIONS:]).T
+                points = _sobol(SOBOL_DIMENSIONS * (factor + 1), count, _generator(seed, _RATES, factor, replicate))
+                self._leading[factor, :, replicate::REPLICATES] = ndtri(points[:, -SOBOL_DIMENSIONS:]).T
 
     def __call__(self, paths: np.ndarray) -> np.ndarray:
         steps = len(self._grid)
@@ -70,7 +73,7 @@ class Noise:
             normals = np.hstack([stream.standard_normal((steps, _BLOCK)) for stream in streams])
             if not np.array_equal(columns, np.arange(normals.shape[1])):
                 normals = normals.take(columns, axis=1)
-            normals[:_SOBOL_DIMENSIONS] = leading[:steps, paths]
+            normals[:SOBOL_DIMENSIONS] = leading[:steps, paths]
             noise[:, factor] = _bridge(self._grid) @ normals
         return noise
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import attrs
@@ -16,13 +16,12 @@ from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import in_range
 
 
-def draw(
-    assembly: Assembly, uncertain: Mapping[str, Any], shares: np.ndarray
-) -> tuple[dict[Location, np.ndarray], dict[int, str]]:
+def draw(assembly: Assembly, shares: np.ndarray) -> tuple[dict[Location, np.ndarray], dict[int, str]]:
     """Return each parameter's value on every path, and the reason for each path that is invalid.
 
     `shares` has a row for each path, and a column for each dotted path in alphabetical order.
     """
+    uncertain = assembly.uncertain
     declared: dict[str, Any] = {path: rest for path, *rest in assembly.fields()}
     drawn: dict[Location, np.ndarray] = {}
     invalid = {}

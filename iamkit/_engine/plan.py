@@ -4,43 +4,71 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal, get_args
 
 import jax
 import numpy as np
 
+from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.catalogue import catalogue, coordinates, dimensions
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
-from iamkit._basics.resources import check_memory, workers
+from iamkit._basics.resources import MAX_PATHS, check_memory, whole, workers
+from iamkit._basics.xla import check_jax
+from iamkit._contract.setting import Setting
 from iamkit._engine.compiled import Chunk, rates_function, values_function
+from iamkit._engine.draws import SOBOL_DIMENSIONS
 from iamkit._engine.rates import records_bonds
-from iamkit._engine.sample import Request
 
-if TYPE_CHECKING:
-    from iamkit._scenario.scenario import Scenario
+Sampling = Literal["sobol", "latin_hypercube"]
+
+CHUNK = 512  # paths whose values in one step fit the processor's cache
+DEFAULT_PATHS = 1024
+
+
+def draws_in_use(assembly: Assembly, paths: Any, seed: Any, sampling: Any) -> tuple[int | None, int, Any]:
+    """Check `paths`, `seed` and `sampling`, and return what is left of them. `paths` is None if nothing is random."""
+    paths = whole("paths", DEFAULT_PATHS if paths is None else paths, 1, MAX_PATHS)
+    if sampling not in get_args(Sampling):
+        raise IamkitError.unknown("sampling", sampling, get_args(Sampling))
+    random = assembly.uncertain or assembly.one("discounting")
+    return paths if random else None, whole("seed", seed, 0, 2**63 - 1), sampling if assembly.uncertain else "sobol"
+
+
+def _chunk_size(assembly: Assembly, paths: int | None) -> int:
+    """Pick among few sizes, so that a new number of paths rarely recompiles. Large paths take a smaller one."""
+    if paths is None:
+        return 1
+    width = len(assembly.grid) * max(len(assembly.model.regions), 1)
+    share = 5 / 16 if width > 2400 else 1 / 2 if width > 600 or assembly.setting().bond_horizon > 16 else 1
+    return min(CHUNK, 16 if paths <= 64 else max(int(CHUNK * share), 16))
 
 
 class Plan:
-    """The names, shapes and memory of a run's output, found by tracing it without running it."""
+    """A run that was asked for: its checked arguments, and the names, shapes and memory of its output.
+
+    The output is found by tracing the run without running it.
+    """
 
     def __init__(
         self,
-        scenario: Scenario,
-        paths: Any,
-        seed: Any,
-        sampling: Any,
+        assembly: Assembly,
+        paths: Any = None,
+        seed: Any = 0,
+        sampling: Any = "sobol",
         keep: Iterable[str] | None = (),
         bands: Iterable[str] = (),
         means: Iterable[str] | None = None,
     ) -> None:
-        assembly = scenario._assembly
-        self.request = Request.check(assembly, scenario._uncertain, paths, seed, sampling)
-        if paths is not None and self.request.paths is None:
+        check_jax()
+        self.assembly = assembly
+        self.paths, self.seed, self.sampling = draws_in_use(assembly, paths, seed, sampling)
+        self.chunk_size = _chunk_size(assembly, self.paths)
+        if paths is not None and self.paths is None:
             warn(
                 "`paths` has no effect, since nothing in this scenario is random. Leave it out, or attach random rates."
             )
-        if sampling != self.request.sampling:
+        if sampling != self.sampling:
             warn("`sampling` has no effect, since no parameter has a distribution. Leave it out.")
         setting = assembly.setting()
         self.variables, self.coordinates = catalogue(assembly, setting), coordinates(assembly, setting)
@@ -52,7 +80,7 @@ class Plan:
         self.keep = {"welfare", *self._names("keep", self.variables if everything else () if keep is None else keep)}
         self.wanted = None if means is None else frozenset([*self.keep, *self.bands, *self._names("means", means)])
 
-        outputs = _trace(scenario, self.request.chunk_size, self.wanted)
+        outputs = _trace(assembly, self.chunk_size, self.wanted)
         self.shapes = {name: array.shape[:-1] for name, array in outputs.items()}
         self.varying = {name for name, array in outputs.items() if array.shape[-1] > 1}
         self.dims = {
@@ -62,15 +90,19 @@ class Plan:
             if constraint.variable not in self.dims:
                 raise IamkitError(f"{constraint.variable} has no value on one path, so it cannot be limited.")
 
-        paths, steps = self.request.paths or 1, len(assembly.grid)
-        kept = sum(math.prod(self.shapes[name]) for name in self.held)
-        rates = 2 * steps * bool(assembly.one("discounting"))
-        per_chunk = 3 * sum(map(math.prod, self.shapes.values())) + 3 * steps * setting.bond_horizon * records_bonds(
-            assembly
-        )
-        tables = 8 * steps * setting.bond_horizon
+        self._check_memory(setting)
+
+    def _check_memory(self, setting: Setting) -> None:
+        assembly, paths, steps = self.assembly, self.paths or 1, len(self.assembly.grid)
+        sizes = [math.prod(self.shapes[name]) for name in self.held]
+        per_path = sum(sizes) + 2 * max(sizes, default=0) * bool(self.bands) + 8  # a band sorts a copy
+        per_path += 3 * sum(np.size(value) for path, *_, value in assembly.fields() if path in assembly.uncertain)
+        if process := assembly.one("discounting"):
+            per_path += 2 * steps + SOBOL_DIMENSIONS * (process.noise_size() + 1)
+        bonds = steps * setting.bond_horizon
+        per_chunk = 3 * (sum(map(math.prod, self.shapes.values())) + bonds * records_bonds(assembly))
         check_memory(
-            8 * (paths * (kept + rates) + workers() * self.request.chunk_size * per_chunk + tables),
+            8 * (paths * per_path + workers() * self.chunk_size * per_chunk + 8 * bonds),
             f"This run of {paths:,} paths and {steps:,} steps",
             'Keep fewer variables for every path (keep=["cost_per_gdp"], or keep=[] for means only), '
             "or use fewer paths or steps.",
@@ -85,7 +117,7 @@ class Plan:
 
     def buffers(self) -> dict[str, jax.Array]:
         """Return memory for the outputs of one chunk that differ between paths."""
-        size = self.request.chunk_size
+        size = self.chunk_size
         return {name: jax.device_put(np.empty((*self.shapes[name], size)), may_alias=False) for name in self.varying}
 
     @property
@@ -104,15 +136,14 @@ class Plan:
         return dims
 
 
-def _trace(scenario: Scenario, size: int, wanted: frozenset[str] | None) -> dict[str, Any]:
-    assembly = scenario._assembly
+def _trace(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> dict[str, Any]:
     structure, numbers = assembly.pack()
 
     def blank(*shape: int) -> Any:
         return jax.ShapeDtypeStruct(shape, np.float64)
 
     drawn = {
-        at: blank(*np.shape(value), size) for path, at, _, value in assembly.fields() if path in scenario._uncertain
+        at: blank(*np.shape(value), size) for path, at, _, value in assembly.fields() if path in assembly.uncertain
     }
     rates = None
     if process := assembly.one("discounting"):

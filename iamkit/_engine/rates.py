@@ -8,19 +8,28 @@ import attrs
 import jax
 import jax.numpy as jnp
 
-from iamkit._assembly.assembly import Assembly
+from iamkit._assembly.assembly import Assembly, drivers_of
+from iamkit._basics.arrays import ByStep
 from iamkit._basics.errors import IamkitError, blame
-from iamkit._contract.setting import Setting, Step
-from iamkit._engine.scan import as_floats, clock, drivers_of, same_layout
+from iamkit._contract.setting import Setting
+from iamkit._contract.step import Step
+from iamkit._engine.carry import clock, first_state, same_layout
 
 
 class Rates(NamedTuple):
-    """Arrays by step. `surprise` is the discount factor divided by its exact mean, before `rescaling`."""
+    """The rates of one path.
 
-    short_rate: Any
-    surprise: Any
-    bond_prices: Any = None
-    rescaling: Any = None
+    Attributes:
+        short_rate: The short rate.
+        relative_discount: The discount factor divided by its exact mean.
+        bond_prices: The prices of zero bonds, unless the loop computes them from the short rate.
+        rescaling: The factor on `relative_discount` that makes its mean over the sample 1.
+    """
+
+    short_rate: jax.Array
+    relative_discount: jax.Array
+    bond_prices: jax.Array | None = None
+    rescaling: ByStep | None = None
 
 
 def records_bonds(assembly: Assembly) -> bool:
@@ -30,9 +39,10 @@ def records_bonds(assembly: Assembly) -> bool:
 
 
 def expected_discount(assembly: Assembly, setting: Setting) -> jax.Array:
+    """Return the exact mean of the discount factor at every boundary."""
     process = assembly.one("discounting")
     with blame(process, "expected_discount_factors"):
-        return (process.expected_discount_factors(setting) if process else setting.discount_factors)[:-1]
+        return process.expected_discount_factors(setting) if process else setting.discount_factors
 
 
 def curve_rates(setting: Setting) -> Rates:
@@ -58,10 +68,10 @@ def random_rates(assembly: Assembly, noise: jax.Array) -> Rates:
             )
 
     with blame(process, "start"):
-        start = as_floats(process.start(setting))
+        start = first_state(process, "start", process.start(setting))
     rows = (clock(setting.grid), drivers_of(process, setting, len(setting.grid)), noise)
     short_rate, discount, bonds = jax.lax.scan(step, start, rows)[1]
-    return Rates(short_rate, discount / expected_discount(assembly, setting), bonds)
+    return Rates(short_rate, discount / expected_discount(assembly, setting)[:-1], bonds)
 
 
 def bond_prices(process: Any, state: Any, step: Step, setting: Setting) -> jax.Array:

@@ -1,4 +1,4 @@
-"""One path of a scenario, as metrics see it."""
+"""One path with all that follows from it: world totals, metrics and reruns."""
 
 from __future__ import annotations
 
@@ -12,50 +12,41 @@ import jax.numpy as jnp
 
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.catalogue import catalogue
+from iamkit._basics.arrays import Values
 from iamkit._basics.errors import IamkitError, blame
-from iamkit._contract.model import Values, Variable
+from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Metric
+from iamkit._contract.run import Run
 from iamkit._contract.setting import Setting
-from iamkit._engine.loop import run_path
+from iamkit._engine.loop import Changes, Loop, State
 from iamkit._engine.rates import Rates
 
 
 @attrs.frozen(eq=False)
-class Run:
-    """One path of a scenario. `run[name]` is any variable by step, and `rerun` is there to be differentiated.
-
-    The gradient of welfare with respect to emissions in every step, for instance, is
-
-    ```python
-    jax.grad(lambda pulse: run.rerun(pulses={"emissions": pulse})["welfare"])(jnp.zeros_like(run["emissions"]))
-    ```
-    """
+class PathRun(Run):
+    """The loop is traced when this is made, and each metric when it is first asked for."""
 
     _assembly: Assembly
     _rates: Rates | None = None
     _shadow_prices: Mapping[str, Any] = attrs.field(factory=dict)
-    _pulses: Mapping[str, Any] = attrs.field(factory=dict)
-    _held: Mapping[str, Any] = attrs.field(factory=dict)
-    _windfall: Any = 0.0
+    _changes: Changes = attrs.field(factory=Changes)
     _measured: dict[int, Values] = attrs.field(factory=dict, init=False)
-    _path: tuple[Values, Any] = attrs.field(init=False)
+    _path: tuple[Values, State] = attrs.field(init=False)
 
     @_path.default
-    def _run(self) -> tuple[Values, Any]:
-        return run_path(self._assembly, self._rates, self._pulses, self._held, self._windfall)
+    def _run(self) -> tuple[Values, State]:
+        return Loop(self._assembly, self._rates, self._changes).run()
 
     @property
-    def _steps(self) -> Values:
+    def steps(self) -> Values:
         return self._path[0]
 
     @property
     def setting(self) -> Setting:
-        """The model and the grid."""
         return self._assembly.setting()
 
     @property
     def policy_parameters(self) -> Values:
-        """The numeric fields of the policies, by dotted path."""
         owners = {place[0] for place in self._assembly.places("policy")}
         return {
             path: value
@@ -65,7 +56,6 @@ class Run:
 
     @property
     def lagrangian(self) -> jax.Array:
-        """Welfare less each limited variable at its shadow price. Outside `optimize` it equals welfare."""
         return self["welfare"] - sum(jnp.sum(price * self[name]) for name, price in self._shadow_prices.items())
 
     def rerun(
@@ -74,15 +64,7 @@ class Run:
         pulses: Mapping[str, Any] | None = None,
         parameters: Mapping[str, Any] | None = None,
         hold: Literal["controls", "state"] | None = None,
-    ) -> Run:
-        """Return the same path with small changes.
-
-        Args:
-            pulses: Additions by step to `emissions`, `consumption`, a control or a cost stream as paid.
-            parameters: Other values for some of `policy_parameters`.
-            hold: What stays as it is in this run. `"controls"` stops policies from reacting.
-                `"state"` also stops a change from reaching later steps.
-        """
+    ) -> PathRun:
         controls = [policy.control for policy in self._assembly.all("policy")]
         valid = ["emissions", "consumption", *self.setting.cost_streams, *controls]
         for kind, names, choices in [
@@ -93,16 +75,22 @@ class Run:
             for name in names:
                 if name not in choices:
                     raise IamkitError.unknown(kind, name, choices)
-        places = {path: location for path, location, *_ in self._assembly.fields()}
+        for name, pulse in (pulses or {}).items():
+            if jnp.shape(pulse) != self[name].shape and (name not in controls or jnp.ndim(pulse) != 1):
+                raise IamkitError(
+                    f"A pulse of {name} has the shape {jnp.shape(pulse)}. Give it {self[name].shape}, as "
+                    f"jnp.zeros_like(run[{name!r}]) does: one number for all regions would count once for each."
+                )
+        places = self._assembly.locations()
         assembly = self._assembly.override({places[path]: value for path, value in (parameters or {}).items()})
         # Held values come from this run and not from stop_gradient, which would also cut derivatives of a metric.
-        held: Values = {"controls": {name: self[name] for name in controls}} if hold else {}
-        held |= {"state": self._path[1]} if hold == "state" else {}
-        return Run(assembly, self._rates, self._shadow_prices, pulses or {}, held)
+        held = {name: self[name] for name in controls} if hold else {}
+        changes = Changes(pulses or {}, held, self._path[1] if hold == "state" else None)
+        return PathRun(assembly, self._rates, self._shadow_prices, changes)
 
     def __getitem__(self, name: str) -> jax.Array:
-        if name in self._steps:
-            return self._steps[name]
+        if name in self.steps:
+            return self.steps[name]
         if name not in self._catalogue:
             raise IamkitError.unknown("variable", name, self._catalogue)
         for number, metric in enumerate(self._assembly.all("metrics")):
@@ -137,23 +125,24 @@ class Run:
                 self._measured[number] = {name: jnp.asarray(x, float) for name, x in metric.measure(self).items()}
         return self._measured[number]
 
+    def everything(self, wanted: frozenset[str] | None = None) -> Values:
+        """Return what has a value on one path: all of it, or what is wanted and what the kernel itself needs.
 
-def everything(run: Run, wanted: frozenset[str] | None = None) -> Values:
-    """Return what has a value on one path: all of it, or what is wanted and what the kernel itself needs.
-
-    A metric's undeclared values are keyed `<number>:<name>`.
-    """
-    assembly, values = run._assembly, dict(run._steps)
-    needed = {"consumption", *(policy.control for policy in assembly.all("policy"))}
-    needed |= {constraint.variable for constraint in assembly.all("constraints")}
-    for number, metric in enumerate(assembly.all("metrics")):
-        declared = metric.variables(run.setting)
-        measured = {name if name in declared else f"{number}:{name}": x for name, x in run._measure(number).items()}
-        values |= measured
-        needed |= set(measured) if type(metric).combine is not Metric.combine else set()
-    values |= {f"world_{name}": run[f"world_{name}"] for name in values if f"world_{name}" in run}
-    values = {name: x for name, x in values.items() if wanted is None or name in wanted | needed}
-    # These two give standard errors that allow for the rescaling of discount factors.
-    utility = run["utility"].reshape(len(assembly.grid), -1).sum(axis=1)
-    values["welfare_by_step"] = utility * run["discount_factor"] * assembly.grid.lengths
-    return values | ({"surprise": run._rates.surprise} if run._rates else {})
+        A metric's undeclared values are keyed `<number>:<name>`.
+        """
+        assembly, values = self._assembly, dict(self.steps)
+        needed = {"consumption", *(policy.control for policy in assembly.all("policy"))}
+        needed |= {constraint.variable for constraint in assembly.all("constraints")}
+        for number, metric in enumerate(assembly.all("metrics")):
+            declared = metric.variables(self.setting)
+            measured = {
+                name if name in declared else f"{number}:{name}": x for name, x in self._measure(number).items()
+            }
+            values |= measured
+            needed |= set(measured) if type(metric).combine is not Metric.combine else set()
+        values |= {f"world_{name}": self[f"world_{name}"] for name in values if f"world_{name}" in self}
+        values = {name: x for name, x in values.items() if wanted is None or name in wanted | needed}
+        # These two give standard errors that allow for the rescaling of discount factors.
+        utility = self["utility"].reshape(len(assembly.grid), -1).sum(axis=1)
+        values["welfare_by_step"] = utility * self["discount_factor"] * assembly.grid.lengths
+        return values | ({"relative_discount": self._rates.relative_discount} if self._rates else {})

@@ -3,58 +3,26 @@
 from __future__ import annotations
 
 import copy
-import numbers
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import attrs
 import jax
 import numpy as np
 
-from iamkit._assembly.assembly import Assembly
 from iamkit._basics.component import Location
 from iamkit._basics.errors import IamkitError, blame
-from iamkit._basics.resources import MAX_PATHS, workers
+from iamkit._basics.resources import workers
 from iamkit._engine.compiled import Chunk, rates_function
+from iamkit._engine.draws import Noise, parameter_shares
 from iamkit._engine.ensemble import draw
+from iamkit._engine.plan import Plan
 from iamkit._engine.rates import Rates, records_bonds
 
 T = TypeVar("T")
 
-CHUNK = 512
-DEFAULT_PATHS = 1024
 _BOND_BUDGET = 2**28  # bytes of bond prices worth storing; beyond that they are recomputed
-
-
-@attrs.frozen
-class Request:
-    """The checked arguments of a run. `paths` is None if nothing is random."""
-
-    paths: int | None
-    seed: int
-    sampling: str
-    chunk_size: int
-
-    @classmethod
-    def check(cls, assembly: Assembly, uncertain: Mapping[str, Any], paths: Any, seed: Any, sampling: Any) -> Request:
-        paths = whole("paths", DEFAULT_PATHS if paths is None else paths, 1, MAX_PATHS)
-        if sampling not in ("sobol", "latin_hypercube"):
-            raise IamkitError.unknown("sampling", sampling, ["sobol", "latin_hypercube"])
-        random = uncertain or assembly.one("discounting")
-        # Few sizes, so that a new number of paths rarely recompiles. Large paths take a smaller one.
-        width = len(assembly.grid) * max(len(assembly.model.regions), 1)
-        share = 5 / 16 if width > 2400 else 1 / 2 if width > 600 or assembly.setting().bond_horizon > 16 else 1
-        size = min(CHUNK, 16 if paths <= 64 else max(int(CHUNK * share), 16)) if random else 1
-        seed = whole("seed", seed, 0, 2**63 - 1)
-        return cls(paths if random else None, seed, sampling if uncertain else "sobol", size)
-
-
-def whole(name: str, value: Any, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
-        raise IamkitError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
-    return int(value)
 
 
 class Sample:
@@ -67,18 +35,15 @@ class Sample:
         rescaling: The factor, by date, that makes the sample mean of the discount factor exact.
     """
 
-    def __init__(
-        self, assembly: Assembly, uncertain: Mapping[str, Any], request: Request, shares: np.ndarray | None = None
-    ) -> None:
-        self.request, self.size, count = request, request.chunk_size, request.paths or 1
+    def __init__(self, plan: Plan, shares: np.ndarray | None = None) -> None:
+        assembly, uncertain = plan.assembly, plan.assembly.uncertain
+        self.size, count = plan.chunk_size, plan.paths or 1
         self.drawn: dict[Location, np.ndarray] = {}
         self.invalid: dict[int, str] = {}
         if uncertain:
-            from iamkit._engine.draws import parameter_shares
-
             if shares is None:
-                shares = parameter_shares(len(uncertain), count, request.seed, request.sampling)
-            self.drawn, self.invalid = draw(assembly, uncertain, shares)
+                shares = parameter_shares(len(uncertain), count, plan.seed, plan.sampling)
+            self.drawn, self.invalid = draw(assembly, shares)
         self.paths = np.delete(np.arange(count), list(self.invalid))
         if not len(self.paths):
             raise IamkitError(f"Every draw is invalid, as in: {self.invalid[0]}. Move the distributions.")
@@ -86,10 +51,8 @@ class Sample:
         self._noise: Callable[[np.ndarray], np.ndarray] | None = None
         self.rescaling = np.ones(len(assembly.grid))
         if process := assembly.one("discounting"):
-            from iamkit._engine.draws import Noise
-
             with blame(process, "noise_size"):
-                self._noise = Noise(assembly.grid, process.noise_size(), count, request.seed)
+                self._noise = Noise(assembly.grid, process.noise_size(), count, plan.seed)
             self._process = type(process).__name__
             structure, self._numbers = assembly.pack()
             self._rates = rates_function(structure)
@@ -102,7 +65,9 @@ class Sample:
         def simulate(number: int) -> tuple[Rates | None, np.ndarray]:
             rates = self.chunk(number).rates
             assert rates is not None
-            return rates if store else None, np.asarray(rates.surprise)[:, : len(self.members(number))].sum(axis=1)
+            return rates if store else None, np.asarray(rates.relative_discount)[:, : len(self.members(number))].sum(
+                axis=1
+            )
 
         self._stored = []
         stored, sums = zip(*self.map(simulate), strict=True)
@@ -121,12 +86,12 @@ class Sample:
         """Return the paths of a chunk."""
         return self.paths[number * self.size : (number + 1) * self.size]
 
-    def _draws(self, paths: np.ndarray) -> dict[Location, np.ndarray]:
-        return {at: np.moveaxis(draws[np.resize(paths, self.size)], 0, -1) for at, draws in self.drawn.items()}
+    def _draws(self, paths: np.ndarray, size: int = 0) -> dict[Location, np.ndarray]:
+        return {at: np.moveaxis(draws[np.resize(paths, size or self.size)], 0, -1) for at, draws in self.drawn.items()}
 
-    def inputs(self, paths: np.ndarray) -> tuple[dict[Location, np.ndarray], np.ndarray | None]:
+    def inputs(self, paths: np.ndarray, size: int = 0) -> tuple[dict[Location, np.ndarray], np.ndarray | None]:
         """Return the draws and the noise of a chunk. A short one is filled up with repeats."""
-        return self._draws(paths), self._noise(np.resize(paths, self.size)) if self._noise else None
+        return self._draws(paths, size), self._noise(np.resize(paths, size or self.size)) if self._noise else None
 
     def chunk(self, number: int) -> Chunk:
         paths, stored = self.members(number), self._stored[number] if self._stored else None

@@ -4,76 +4,80 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from iamkit._assembly.assembly import Assembly
+from iamkit._basics.arrays import Values
 from iamkit._basics.component import label
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.progress import Progress
-from iamkit._contract.model import Values
 from iamkit._engine.compiled import chunk_function
 from iamkit._engine.dataset import Tally, build_dataset, described
 from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.draws import REPLICATES
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
-from iamkit._scenario.result import Result
-
-if TYPE_CHECKING:
-    from iamkit._scenario.scenario import Scenario
 
 LIMIT_TOLERANCE = 1e-6
 
 
-def simulate(scenario: Scenario, plan: Plan) -> Result:
-    constraints = scenario._assembly.all("constraints")
+class Outputs(NamedTuple):
+    welfare: float
+    data: xr.Dataset
+    failures: dict[int, str]
+
+
+def simulate(plan: Plan) -> Outputs:
+    """Run the policies as they stand, and say so if a limit is missed."""
+    constraints = plan.assembly.all("constraints")
     plan.keep |= {constraint.variable for constraint in constraints}  # to see whether they hold
-    result = run(scenario, plan, Sample(scenario._assembly, scenario._uncertain, plan.request))
+    outputs = run(plan.assembly, plan, Sample(plan))
     for constraint in constraints:
-        values = result[constraint.variable]
-        values = values.drop_sel(path=list(result.failures)) if "path" in values.dims else values.expand_dims("path")
-        excess = np.max(constraint.excess(values.transpose("path", ...).values, scenario._assembly.setting()))
+        values = outputs.data[constraint.variable]
+        values = values.drop_sel(path=list(outputs.failures)) if "path" in values.dims else values.expand_dims("path")
+        excess = np.max(constraint.excess(values.transpose("path", ...).values, plan.assembly.setting()))
         if excess > LIMIT_TOLERANCE:
             warn(f"{label(constraint)} is missed by {excess:.3g}. `simulate` does not enforce limits; `optimize` does.")
-    return result
+    return outputs
 
 
-def run(scenario: Scenario, plan: Plan, sample: Sample, prices: Values | None = None) -> Result:
-    """Run a scenario on a sample. `prices` holds the shadow price of each limited variable by path number."""
-    tally, failures = _gather(scenario, plan, sample, prices or {})
-    if failures and plan.request.paths is None:
+def run(assembly: Assembly, plan: Plan, sample: Sample, prices: Values | None = None) -> Outputs:
+    """Run a sample. `prices` holds the shadow price of each limited variable by path number."""
+    tally, failures = _gather(assembly, plan, sample, prices or {})
+    if failures and plan.paths is None:
         raise IamkitError(f"The run failed: {failures[0]}. Check the parameters, or use a policy with lower costs.")
     if len(failures) == len(sample.paths):
         raise IamkitError(f"All paths failed, as in: {next(iter(failures.values()))}. Check the parameters and policy.")
-    if failures and scenario._assembly.one("discounting"):
+    if failures and assembly.one("discounting"):
         # The discount factors of the paths that remain must again have the exact mean.
         sample = sample.without(failures)
-        tally, more = _gather(scenario, plan, sample, prices or {})
+        tally, more = _gather(assembly, plan, sample, prices or {})
         failures |= more
     failures = dict(sorted((sample.invalid | failures).items()))
     if failures:
         path, reason = next(iter(failures.items()))
         warn(
-            f"{len(failures):,} of {plan.request.paths:,} paths failed, first path {path}: {reason}. They are NaN in "
+            f"{len(failures):,} of {plan.paths:,} paths failed, first path {path}: {reason}. They are NaN in "
             "the result, and welfare and means cover the others only. See `result.failures` and `result.replay`."
         )
-    data = build_dataset(scenario, plan, sample, tally, failures)
-    return Result(float(tally.mean("welfare")), data, scenario, None, failures)
+    data = build_dataset(assembly, plan, sample, tally, failures)
+    return Outputs(float(tally.mean("welfare")), data, failures)
 
 
-def compile_run(scenario: Scenario, plan: Plan, sample: Sample) -> None:
+def compile_run(assembly: Assembly, plan: Plan, sample: Sample) -> None:
     """Compile what `run` will need, so that another core can do it while the solver works."""
-    structure, numbers = scenario._assembly.pack()
+    structure, numbers = assembly.pack()
     function = chunk_function(structure, sample.size > 1, plan.wanted)
     function.lower(plan.buffers(), numbers, sample.chunk(0), sample.rescaling, {}).compile()
 
 
-def _gather(scenario: Scenario, plan: Plan, sample: Sample, prices: Values) -> tuple[Tally, dict[int, str]]:
-    structure, numbers = scenario._assembly.pack()
-    function, controls = chunk_function(structure, sample.size > 1, plan.wanted), scenario._assembly.setting().controls
-    count = plan.request.paths or 1
+def _gather(assembly: Assembly, plan: Plan, sample: Sample, prices: Values) -> tuple[Tally, dict[int, str]]:
+    structure, numbers = assembly.pack()
+    function, controls = chunk_function(structure, sample.size > 1, plan.wanted), assembly.setting().controls
+    count = plan.paths or 1
     tally = Tally({name: np.empty((*plan.shapes[name], count)) for name in plan.held})
 
     thread = threading.local()
@@ -86,7 +90,7 @@ def _gather(scenario: Scenario, plan: Plan, sample: Sample, prices: Values) -> t
         thread.spent = {name: outputs[name] for name in plan.varying}
         values = {name: np.asarray(outputs[name])[..., : len(paths)] for name in plan.shapes}
         for name, control in controls.items():
-            check_domain(scenario, name, values[name], control.domain, bool(sample.drawn))
+            check_domain(assembly, name, values[name], control.domain, bool(sample.drawn))
         members = (paths[:, None] % REPLICATES == np.arange(REPLICATES)).astype(float)
         with np.errstate(invalid="ignore", over="ignore"):
             sums = {name: values[name] @ members for name in plan.varying}
@@ -113,13 +117,13 @@ def _gather(scenario: Scenario, plan: Plan, sample: Sample, prices: Values) -> t
     return tally, failures
 
 
-def replay(scenario: Scenario, paths: int, seed: int, sampling: str, path: int, failures: Iterable[int]) -> xr.Dataset:
+def replay(assembly: Assembly, paths: int, seed: int, sampling: str, path: int, failures: Iterable[int]) -> xr.Dataset:
     """Return every variable of one path, failed or not."""
-    plan = Plan(scenario, paths, seed, sampling)
-    sample = Sample(scenario._assembly, scenario._uncertain, plan.request)
+    plan = Plan(assembly, paths, seed, sampling)
+    sample = Sample(plan)
     if set(failures) - set(sample.invalid):
         sample = sample.without(failures)
-    structure, numbers = scenario._assembly.pack()
+    structure, numbers = assembly.pack()
     outputs = chunk_function(structure, True, None)(
         plan.buffers(), numbers, sample.chunk_of(np.array([path])), sample.rescaling, {}
     )

@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
 import jax
 import numpy as np
 
+from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.distributions import is_distribution
 from iamkit._assembly.registry import installed
 from iamkit._basics.component import KNOWN_CLASSES, Component, class_name, fields
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import TimeGrid
-from iamkit._scenario.scenario import Scenario
 
 
-def describe_scenario(scenario: Scenario) -> dict[str, Any]:
+def describe_scenario(assembly: Assembly) -> dict[str, Any]:
     return {
-        "model": describe(scenario.model),
-        "grid": scenario.grid.boundaries.tolist(),
-        "plugins": [describe(plugin) for plugin in scenario.plugins],
-        "default_policies": [describe(policy) for policy in scenario._defaults],
-        "uncertain": {path: describe(value) for path, value in scenario._uncertain.items()},
+        "model": describe(assembly.model),
+        "grid": assembly.grid.boundaries.tolist(),
+        "plugins": describe(assembly.attached),
+        "default_policies": describe(assembly.default_policies),
+        "uncertain": {path: describe(value) for path, value in assembly.uncertain.items()},
     }
 
 
-def restore_scenario(description: Mapping[str, Any]) -> Scenario:
-    return Scenario._of(
+def restore_scenario(description: Mapping[str, Any]) -> tuple[Any, ...]:
+    """Return the model, the grid, the plug-ins, the default policies and the distributions."""
+    return (
         _restore(description["model"]),
         TimeGrid(description["grid"]),
         _restore(description["plugins"]),
@@ -98,16 +100,23 @@ def _restore(data: Any) -> Any:
         ) from None
 
 
+def _known_class(name: str) -> type[Component] | None:
+    """A class that has moved to another package is still offered by the one under which it was saved."""
+    package, _, attribute = name.partition(".")
+    found = KNOWN_CLASSES.get(name) or getattr(sys.modules.get(package), "__dict__", {}).get(attribute)
+    return found if isinstance(found, type) and issubclass(found, Component) else None
+
+
 def _find_class(name: str) -> type[Component]:
     for kind in ("plugins", "models", "parts"):
-        if name not in KNOWN_CLASSES:
+        if not _known_class(name):
             installed(kind)
-    if name not in KNOWN_CLASSES:
+    if not (found := _known_class(name)):
         raise IamkitError(
             f"The scenario uses {name}, which is not available. Its variables are intact. "
             f"To run it again, install or import {name.partition('.')[0]}."
         )
-    return KNOWN_CLASSES[name]
+    return found
 
 
 def packages(data: Any) -> set[str]:

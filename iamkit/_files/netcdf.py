@@ -1,4 +1,4 @@
-"""Results as NetCDF files."""
+"""The contents of a result as a NetCDF file."""
 
 from __future__ import annotations
 
@@ -6,23 +6,33 @@ import functools
 import json
 from collections.abc import Iterable
 from importlib import metadata
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 import xarray as xr
 
 from iamkit._basics.errors import IamkitError
-from iamkit._files.description import describe_scenario, packages
+from iamkit._files.description import packages
 from iamkit._files.disk import PathLike, as_path, atomically
-from iamkit._scenario.result import Result, SolverReport
+from iamkit._solver.report import SolverReport
 
 FORMAT_VERSION = 1
 _RESERVED = ("iamkit_format", "welfare", "scenario", "solver", "failures")
 
 
-def save(result: Result, path: PathLike) -> None:
-    scenario = result._scenario if isinstance(result._scenario, dict) else describe_scenario(result.scenario)
+class Saved(NamedTuple):
+    """All that a file holds, as plain data."""
+
+    welfare: float
+    data: xr.Dataset
+    scenario: dict[str, Any]
+    solver: SolverReport | None
+    failures: dict[int, str]
+
+
+def write_result(result: Saved, path: PathLike) -> None:
+    scenario = result.scenario
     # NetCDF attributes hold numbers and text only, so all that has structure is JSON.
     attributes = {
         "versions": json.dumps(_versions(packages(scenario))),
@@ -45,12 +55,7 @@ def save(result: Result, path: PathLike) -> None:
         data.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
 
 
-def load(path: PathLike) -> Result:
-    """Open a file written by `Result.save`.
-
-    It opens even if a plug-in that it used is not installed; only `Result.scenario` needs that.
-    `result.data.attrs["versions"]` says which package versions computed it.
-    """
+def read_result(path: PathLike) -> Saved:
     if not (path := as_path(path)).is_file():
         raise IamkitError(f"There is no file at {path}. Check the path.")
     try:
@@ -67,7 +72,7 @@ def load(path: PathLike) -> Result:
             name: value.item() if isinstance(value, np.generic) else value for name, value in data.attrs.items()
         }
         report = solver and SolverReport(**solver)
-        return Result(float(welfare), data, dict(scenario), report, {int(key): why for key, why in failures.items()})
+        return Saved(float(welfare), data, dict(scenario), report, {int(key): why for key, why in failures.items()})
     except (KeyError, TypeError, ValueError, AttributeError):
         raise IamkitError(f"{path} was not written by `Result.save`, or was altered. Open it with xarray.") from None
 

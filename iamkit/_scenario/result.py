@@ -4,37 +4,19 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 import xarray as xr
 
 from iamkit._basics.errors import IamkitError, warn
-
-if TYPE_CHECKING:
-    from iamkit._scenario.scenario import Scenario
-
-
-@attrs.frozen
-class SolverReport:
-    """How `optimize` ended.
-
-    Attributes:
-        converged: The residual is at most 1e-6 and every limit is met to 1e-6.
-        iterations: The number of iterations.
-        residual: The largest projected gradient, in units where half its square is the gain still
-            to be had from that parameter, as a share of the welfare value of all output.
-        message: The outcome in words.
-        method: `"lbfgs"` or `"adam"`.
-        objective: The value that was maximised; expected welfare unless an objective is attached.
-    """
-
-    converged: bool
-    iterations: int
-    residual: float
-    message: str
-    method: str
-    objective: float
+from iamkit._basics.resources import whole
+from iamkit._engine.simulate import replay
+from iamkit._files.description import describe_scenario, restore_scenario
+from iamkit._files.disk import PathLike
+from iamkit._files.netcdf import Saved, read_result, write_result
+from iamkit._scenario import scenario as scenarios
+from iamkit._solver.report import SolverReport
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -50,18 +32,16 @@ class Result:
 
     welfare: float
     data: xr.Dataset
-    _scenario: Any  # a Scenario, or its description if it came from a file
+    _scenario: scenarios.Scenario | dict[str, Any]  # its description if it came from a file
     solver: SolverReport | None = None
     failures: Mapping[int, str] = attrs.field(factory=dict)
 
     @property
-    def scenario(self) -> Scenario:
+    def scenario(self) -> scenarios.Scenario:
         """The scenario with its fitted parameters, ready to run again."""
         if isinstance(self._scenario, dict):
-            from iamkit._files.description import restore_scenario
-
             try:
-                return restore_scenario(self._scenario)
+                return scenarios.scenario_from(*restore_scenario(self._scenario))
             except (KeyError, TypeError, ValueError, AttributeError) as error:
                 raise IamkitError(
                     f"The saved scenario is damaged ({error!r}). Copy or compute the file again."
@@ -80,19 +60,15 @@ class Result:
 
     def replay(self, path: int) -> xr.Dataset:
         """Run one path again and return all its variables, up to and past a failure. Its draws are in `attrs`."""
-        from iamkit._engine.sample import whole
-        from iamkit._engine.simulate import replay
-
         if "paths" not in self.data.attrs:
             raise IamkitError("This result is deterministic and has no paths to replay. Use `result.data`.")
         paths, seed, sampling = (self.data.attrs[name] for name in ("paths", "seed", "sampling"))
-        return replay(self.scenario, paths, seed, sampling, whole("path", path, 0, paths - 1), self.failures)
+        assembly = scenarios.assembly_of(self.scenario)
+        return replay(assembly, paths, seed, sampling, whole("path", path, 0, paths - 1), self.failures)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file that `iamkit.load` and plain xarray open. An existing file is replaced atomically."""
-        from iamkit._files.netcdf import save
-
-        save(self, path)
+        write_result(as_saved(self), path)
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {size}" for dim, size in self.data.sizes.items())
@@ -103,6 +79,46 @@ class Result:
             lines.append(f"  failures   {len(self.failures):,} paths, left out of welfare and means")
         lines.append(f"  variables  {', '.join(map(str, self.data.data_vars))}")
         return "\n".join(lines)
+
+
+class ConvergenceError(IamkitError):
+    """`optimize` stopped short of an optimum.
+
+    Attributes:
+        result: The run at the last point, with `solver.converged` false.
+    """
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class InfeasibleError(ConvergenceError):
+    """No policy that the solver found meets the limits.
+
+    Attributes:
+        closest: The value reached where a limit is missed by most, under the policy that misses least.
+    """
+
+    def __init__(self, message: str, result: Result | None = None, closest: float | None = None) -> None:
+        super().__init__(message, result)
+        self.closest = closest
+
+
+def load(path: PathLike) -> Result:
+    """Open a file written by `Result.save`.
+
+    It opens even if a plug-in that it used is not installed; only `Result.scenario` needs that.
+    `result.data.attrs["versions"]` says which package versions computed it.
+    """
+    return Result(*read_result(path))
+
+
+def as_saved(result: Result) -> Saved:
+    """Return a result as plain data, without rebuilding a scenario that came from a file."""
+    given = result._scenario
+    description = given if isinstance(given, dict) else describe_scenario(scenarios.assembly_of(given))
+    return Saved(result.welfare, result.data, description, result.solver, dict(result.failures))
 
 
 def check_result(result: Any, name: str) -> Result:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -35,7 +34,7 @@ def _look_around(search: Search, tolerance: float, cheap: bool) -> bool:
     """
     search.recentre()
     (x, _, gradient), box = search.best, search.box
-    few = np.concatenate([np.full(math.prod(shape), math.prod(shape) <= FEW) for shape in box.free.shapes])
+    few = np.concatenate([np.full(block.size, block.size <= FEW) for block in box.blocks()])
     steps = [share * few * (box.start - x) for share in (0.25, 0.5, 0.75)]
     if (flat := few & (gradient == 0) & (box.lower < box.upper)).any():
         steps += [sign * share * flat * box.size(x) for sign in (1, -1) for share in (0.5, 0.9, 1.1, 1.5, 3)]

@@ -10,11 +10,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._assembly.assembly import Assembly, Structure
+from iamkit._assembly.assembly import Assembly, Layout, Structure, split
+from iamkit._basics.arrays import Values
 from iamkit._basics.component import label, lookup
 from iamkit._basics.errors import IamkitError, blame
-from iamkit._contract.model import Values
-from iamkit._engine.compiled import Free, cached, solver_functions
+from iamkit._engine.compiled import cached, solver_functions
 from iamkit._engine.sample import Sample
 
 # Takes the objective and the excesses; returns the loss and its derivatives with respect to both.
@@ -25,7 +25,7 @@ Merit = Callable[[float, np.ndarray], tuple[float, float, np.ndarray]]
 class Box:
     """The free parameters as one vector, with bounds."""
 
-    free: Free
+    layout: Layout
     start: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
@@ -33,20 +33,24 @@ class Box:
     @classmethod
     def of(cls, assembly: Assembly) -> Box:
         setting, found = assembly.setting(), {}
-        for place, policy in zip(assembly.places("policy"), assembly.all("policy"), strict=True):
-            with blame(policy, "free_parameters"):
-                for name, free in policy.free_parameters(setting).items():
-                    lookup(policy, tuple(name.split(".")))
+        for place in dict.fromkeys(assembly.places("policy") + assembly.places("cost_transformation")):
+            plugin = lookup(assembly.parts, place)
+            with blame(plugin, "free_parameters"):
+                for name, free in plugin.free_parameters(setting).items():
+                    lookup(plugin, tuple(name.split(".")))
                     arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in (free.start, free.lower, free.upper)))
                     if not (np.isfinite(arrays[0]).all() and (arrays[1] <= arrays[2]).all()):
-                        raise IamkitError(f"{label(policy)}: {name} needs a finite start and lower <= upper.")
+                        raise IamkitError(f"{label(plugin)}: {name} needs a finite start and lower <= upper.")
                     found[(*place, *name.split("."))] = arrays
         start, lower, upper = (np.concatenate([[], *(a[k].ravel() for a in found.values())]) for k in range(3))
         if not (lower < upper).any():
             raise IamkitError("No policy has a parameter to fit. Use `simulate`, or attach a policy such as FreeForm.")
-        return cls(
-            Free(tuple(found), tuple(a[0].shape for a in found.values())), np.clip(start, lower, upper), lower, upper
-        )
+        layout = tuple((location, arrays[0].shape) for location, arrays in found.items())
+        return cls(layout, np.clip(start, lower, upper), lower, upper)
+
+    def blocks(self) -> list[np.ndarray]:
+        """Return the positions in the vector of each field, in that field's shape."""
+        return split(np.arange(len(self.start)), tuple(shape for _, shape in self.layout))
 
     def clip(self, x: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(x, self.lower), self.upper)
@@ -97,23 +101,25 @@ class Problem:
         self.plain = not self.limited and not assembly.one("objective")
         structure, numbers = assembly.pack()
         self._numbers, self._rescaling = jax.device_put((numbers, sample.rescaling))
-        self._forward, self._backward = solver_functions(structure, box.free, sample.size > 1)
+        self._forward, self._backward = solver_functions(structure, box.layout, sample.size > 1)
         self._judge, self._pull_back = _judges(structure)
         self._mean = {"welfare": np.full(len(sample.paths), 1 / len(sample.paths))}
 
-    def outputs(self, x: np.ndarray, windfall: float = 0.0) -> Values:
+    def outputs(self, x: np.ndarray, extra_consumption: float = 0.0) -> Values:
         """Return welfare and the constrained variables by path."""
         if self.plain and len(self.sample) <= 4:  # a spare gradient is cheaper than another compilation
-            return {"welfare": self._gradient(x, self._mean, windfall)[0]}
+            return {"welfare": self._gradient(x, self._mean, extra_consumption)[0]}
 
         def work(number: int) -> Values:
-            outputs = self._forward(x, self._numbers, self.sample.chunk(number), self._rescaling, windfall)
+            outputs = self._forward(x, self._numbers, self.sample.chunk(number), self._rescaling, extra_consumption)
             return {name: np.asarray(array)[: len(self.sample.members(number))] for name, array in outputs.items()}
 
         chunks = list(self.sample.map(work))
         return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
-    def _gradient(self, x: np.ndarray, weights: Values, windfall: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    def _gradient(
+        self, x: np.ndarray, weights: Values, extra_consumption: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
         size = self.sample.size
 
         def work(number: int) -> tuple[np.ndarray, np.ndarray]:
@@ -122,7 +128,7 @@ class Problem:
             if count < size:
                 own = {name: np.concatenate([a, np.zeros((size - count, *a.shape[1:]))]) for name, a in own.items()}
             welfare, gradient = self._backward(
-                own, x, self._numbers, self.sample.chunk(number), self._rescaling, windfall
+                own, x, self._numbers, self.sample.chunk(number), self._rescaling, extra_consumption
             )
             return np.asarray(welfare)[:count], np.asarray(gradient)
 

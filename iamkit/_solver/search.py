@@ -10,7 +10,6 @@ import attrs
 import numpy as np
 from scipy.optimize import nnls
 
-from iamkit._assembly.assembly import split
 from iamkit._basics.progress import Progress
 from iamkit._solver.problem import Box
 
@@ -92,7 +91,7 @@ class Search:
         x, _, gradient = self.best
         box, size = self.box, self.box.size(x)
         curvature = np.zeros_like(x)
-        for block in split(np.arange(len(x)), box.free.shapes):
+        for block in box.blocks():
             at = block.ravel()
             step = np.zeros_like(x)
             step[at] = 1e-5 * size[at] * (-1.0) ** np.indices(block.shape).sum(axis=0).ravel()

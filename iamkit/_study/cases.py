@@ -18,13 +18,12 @@ from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import check_cases
-from iamkit._engine.plan import Plan
-from iamkit._engine.sample import Request
+from iamkit._engine.plan import Plan, draws_in_use
 from iamkit._files.description import describe_scenario, packages
 from iamkit._files.disk import PathLike, prepare_folder
-from iamkit._files.netcdf import load, read_attribute
-from iamkit._scenario.result import Result
-from iamkit._scenario.scenario import Scenario, check_scenario
+from iamkit._files.netcdf import read_attribute
+from iamkit._scenario.result import Result, as_saved, load
+from iamkit._scenario.scenario import Scenario, assembly_of
 
 
 def _names(argument: str, default: Any = None) -> Any:
@@ -46,11 +45,11 @@ class Case:
     sampling: Any = attrs.field(default="sobol", kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        check_scenario(self.scenario, "Case")
+        assembly = assembly_of(self.scenario, "Case")
         if not isinstance(self.optimize, bool):
             raise IamkitError(f"`optimize` is {self.optimize!r}. Give True or False.")
         _options(self)
-        variables = catalogue(self.scenario._assembly, self.scenario._assembly.setting())
+        variables = catalogue(assembly, assembly.setting())
         for argument in ("keep", "bands", "means"):
             for name in getattr(self, argument) or ():
                 if name not in variables:
@@ -119,7 +118,7 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
     if client is None:
         for case in waiting.values():
             if (case.paths or 0) * len(case.scenario.grid) > 10**7:  # large enough that memory may not do
-                Plan(case.scenario, **_options(case))
+                Plan(assembly_of(case.scenario), **_options(case))
         outcomes: Iterator[tuple[str, Result | str]] = ((name, _attempt(case)) for name, case in waiting.items())
     else:
         from iamkit._study.cluster import run_on_cluster
@@ -142,11 +141,11 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
 
 def _options(case: Case) -> dict[str, Any]:
     """Return the checked arguments of a case. A study gives its paths to all cases, but only random ones have any."""
-    request = Request.check(case.scenario._assembly, case.scenario._uncertain, case.paths, case.seed, case.sampling)
+    paths, seed, sampling = draws_in_use(assembly_of(case.scenario), case.paths, case.seed, case.sampling)
     outputs = {"keep": case.keep, "bands": case.bands or (), "means": case.means}
-    if request.paths is None:
+    if paths is None:
         return {"paths": None, "seed": 0, "sampling": "sobol"} | (outputs if case.means is not None else {"keep": None})
-    return {"paths": request.paths, "seed": request.seed, "sampling": request.sampling} | outputs
+    return {"paths": paths, "seed": seed, "sampling": sampling} | outputs
 
 
 def _attempt(case: Case) -> Result | str:
@@ -167,7 +166,7 @@ def _attempt_there(case: Case, expected: dict[str, str]) -> Result | str:
     if isinstance(outcome := _attempt(case), str):
         return outcome
     # The scenario returns as data: unpickling a script's classes would overwrite the originals.
-    return attrs.evolve(outcome, scenario=describe_scenario(outcome.scenario))
+    return Result(*as_saved(outcome))
 
 
 def _file_name(name: str) -> str:
@@ -181,12 +180,15 @@ def _file_name(name: str) -> str:
 def _fingerprint(case: Case) -> str:
     """Hash all that decides a result, or return nothing if part of it cannot be seen."""
     sources = _sources(case)
-    text = json.dumps([describe_scenario(case.scenario), case.optimize, _options(case), sources])
+    text = json.dumps([describe_scenario(assembly_of(case.scenario)), case.optimize, _options(case), sources])
     return hashlib.sha256(text.encode()).hexdigest() if all(sources.values()) and '{"code":' not in text else ""
 
 
 def _sources(case: Case) -> dict[str, str]:
-    return {name: _source_hash(name) for name in sorted(packages(describe_scenario(case.scenario)) | {"iamkit"})}
+    return {
+        name: _source_hash(name)
+        for name in sorted(packages(describe_scenario(assembly_of(case.scenario))) | {"iamkit"})
+    }
 
 
 @functools.cache

@@ -14,7 +14,7 @@ from iamkit._assembly.catalogue import catalogue
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.resources import check_cases
 from iamkit._files.disk import PathLike
-from iamkit._scenario.scenario import Scenario
+from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._study import objects
 from iamkit._study.cases import Case
 from iamkit._study.node import Node
@@ -68,7 +68,7 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
                 if key in layer.value
             }
             for suffix, scenario in _scenarios(builder, base, layers, len(cases)):
-                own = catalogue(scenario._assembly, scenario._assembly.setting())
+                own = catalogue(assembly_of(scenario), assembly_of(scenario).setting())
                 known |= own
                 bands = [name for figure in figures for name in (figure, f"world_{figure}") if name in own]
                 keep = [item.of(str) for item in root.child("keep", []).items() if item.of(str) in own]
@@ -101,7 +101,7 @@ def _scenarios(
                 scenario = scenario.attach(builder.component("plugins", node))
 
     def built(path: str, node: Node) -> Any:
-        units = {known: attribute.metadata.get("unit") for known, _, attribute, _ in scenario._assembly.fields()}
+        units = {known: attribute.metadata.get("unit") for known, _, attribute, _ in assembly_of(scenario).fields()}
         return builder.value(node, units.get(path))
 
     for layer in layers:

@@ -11,16 +11,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
+from iamkit._basics.arrays import Values
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import TimeGrid
-from iamkit._contract.model import Model, Values
+from iamkit._contract.model import Model
 from iamkit._contract.plugin import Constraint, Discounting, Metric, Objective, Plugin, Policy
 from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.draws import Noise
+from iamkit._engine.loop import Changes
 from iamkit._engine.plan import Plan
 from iamkit._engine.rates import random_rates
-from iamkit._engine.run import Run, everything
-from iamkit._scenario.scenario import Scenario, check_scenario
+from iamkit._engine.run import PathRun
+from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._solver.problem import Box
 from iamkit.testing._stand_ins import IdleStream, NoisyRates, SmallModel
 
@@ -33,7 +35,7 @@ def check_model(model: Model, grid: TimeGrid | None = None) -> None:
     if model.emissions_unit not in ("GtCO2", "GtC"):
         raise IamkitError.unknown("emissions_unit", model.emissions_unit, ["GtCO2", "GtC"], name)
     _check_runs(scenario, model)
-    _check_pulses(scenario.attach(IdleStream())._assembly, name)
+    _check_pulses(assembly_of(scenario.attach(IdleStream())), name)
 
 
 def check_plugin(plugin: Plugin, scenario: Scenario | None = None) -> None:
@@ -45,21 +47,21 @@ def check_plugin(plugin: Plugin, scenario: Scenario | None = None) -> None:
             Random rates are added unless there are some.
     """
     scenario = scenario or Scenario(SmallModel())
-    check_scenario(scenario, "check_plugin")
+    assembly_of(scenario, "check_plugin")
     scenario = scenario.attach(plugin)
-    if not scenario._assembly.one("discounting"):
+    if not assembly_of(scenario).one("discounting"):
         scenario = scenario.attach(NoisyRates())
     _check_runs(scenario, plugin)
-    if isinstance(plugin, Policy) and plugin.free_parameters(scenario._assembly.setting()):
-        Box.of(scenario._assembly)
+    if isinstance(plugin, Policy) and plugin.free_parameters(assembly_of(scenario).setting()):
+        Box.of(assembly_of(scenario))
     if isinstance(plugin, Discounting):
-        _check_martingales(scenario._assembly, type(plugin).__name__)
+        _check_martingales(assembly_of(scenario), type(plugin).__name__)
     if isinstance(plugin, Metric):
         scenario.simulate(paths=2)
 
 
 def _values(assembly: Assembly, noise: Any) -> Values:
-    values = everything(Run(assembly, random_rates(assembly, noise) if assembly.one("discounting") else None))
+    values = PathRun(assembly, random_rates(assembly, noise) if assembly.one("discounting") else None).everything()
     judged = {name: jnp.stack([array, 1.01 * array]) for name, array in values.items()}
     for plugin in assembly.plugins():
         if isinstance(plugin, Objective):
@@ -71,8 +73,8 @@ def _values(assembly: Assembly, noise: Any) -> Values:
 
 
 def _check_runs(scenario: Scenario, subject: Any) -> None:
-    assembly, name = jax.tree.map(jnp.asarray, scenario._assembly), type(subject).__name__
-    plan = Plan(scenario, None, 0, "sobol")
+    assembly, name = jax.tree.map(jnp.asarray, assembly_of(scenario)), type(subject).__name__
+    plan = Plan(assembly_of(scenario))
     for variable, meaning in plan.variables.items():
         if not (meaning.units and meaning.long_name):
             raise IamkitError(f'{name} declares {variable} without a unit or a label. Use "1" for a pure number.')
@@ -81,7 +83,7 @@ def _check_runs(scenario: Scenario, subject: Any) -> None:
                 f"{name} gives {variable} in {meaning.units!r}. State the price year: use the model's `currency`."
             )
     process, steps = assembly.one("discounting"), len(scenario.grid)
-    size = scenario._assembly.one("discounting").noise_size() if process else 1
+    size = assembly_of(scenario).one("discounting").noise_size() if process else 1
     noise = np.random.default_rng(0).standard_normal((2, steps, size))
 
     # A new function each time, so that JAX traces the author's code again.
@@ -97,8 +99,8 @@ def _check_runs(scenario: Scenario, subject: Any) -> None:
         raise IamkitError(
             f"With {name} and the policies at their start, {failures[0]}. Check its equations and defaults."
         )
-    for control, limits in scenario._assembly.setting().controls.items():
-        check_domain(scenario, control, values[control], limits.domain, uncertain=False)
+    for control, limits in assembly_of(scenario).setting().controls.items():
+        check_domain(plan.assembly, control, values[control], limits.domain, uncertain=False)
 
     _check_gradients(assembly, noise[0], name)
     batch = jax.jit(jax.vmap(_values))(jax.tree.map(lambda leaf: jnp.stack([leaf, leaf]), assembly), noise)
@@ -127,7 +129,7 @@ def _check_gradients(assembly: Assembly, noise: Any, name: str) -> None:
 
     def with_controls(assembly: Assembly, pulses: Values) -> jax.Array:
         rates = random_rates(assembly, noise) if assembly.one("discounting") else None
-        return total(assembly) + Run(assembly, rates, pulses=pulses)["welfare"]
+        return total(assembly) + PathRun(assembly, rates, changes=Changes(pulses))["welfare"]
 
     pulses = {control: jnp.zeros(limits.start.shape) for control, limits in assembly.setting().controls.items()}
     try:
@@ -151,7 +153,7 @@ def _check_gradients(assembly: Assembly, noise: Any, name: str) -> None:
 
 
 def _check_pulses(assembly: Assembly, name: str) -> None:
-    run: Callable[[Values], Values] = jax.jit(lambda pulses: Run(assembly, pulses=pulses)._steps)
+    run: Callable[[Values], Values] = jax.jit(lambda pulses: PathRun(assembly, changes=Changes(pulses)).steps)
     controls, middle = assembly.setting().controls, len(assembly.grid) // 2
     shape = (len(assembly.grid), len(assembly.model.regions))[: 1 + bool(assembly.model.regions)]
     none = {key: np.zeros(shape) for key in ("emissions", "consumption", "added_cost")}
@@ -179,7 +181,9 @@ def _check_martingales(assembly: Assembly, name: str) -> None:
     """Discount factors must match the curve on average, before the kernel rescales them."""
     paths = 2048
     noise = Noise(assembly.grid, assembly.one("discounting").noise_size(), paths, 0)(np.arange(paths))
-    surprise = np.asarray(jax.jit(jax.vmap(lambda draws: random_rates(assembly, draws).surprise, in_axes=-1))(noise))
+    surprise = np.asarray(
+        jax.jit(jax.vmap(lambda draws: random_rates(assembly, draws).relative_discount, in_axes=-1))(noise)
+    )
     # Far dates hang on rare paths, so a sample can judge only those where the spread is modest.
     spread = surprise.std(axis=0)
     off = (abs(surprise.mean(axis=0) - 1) > 5 * spread / np.sqrt(paths) + 1e-9) & np.logical_and.accumulate(spread < 1)

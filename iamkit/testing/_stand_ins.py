@@ -6,11 +6,13 @@ import attrs
 import jax
 import jax.numpy as jnp
 
+from iamkit._basics.arrays import Values
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.math import power
-from iamkit._contract.model import Control, Model, Values, Variable
+from iamkit._contract.model import Control, Model, Variable
 from iamkit._contract.plugin import CostTransformation, Discounting
-from iamkit._contract.setting import Setting, Step
+from iamkit._contract.setting import Setting
+from iamkit._contract.step import Step
 
 
 @attrs.frozen

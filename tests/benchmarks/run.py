@@ -103,7 +103,7 @@ def welfare():
     scenario, rates, policy = stochastic(), _shared_rates(), np.array([0.0106, -0.15])
     assembly, rival = scenario._assembly, by_hand.JaxDice(*rates)
     # What the solver evaluates, with the rates drawn beforehand as they are for the baselines.
-    problem = Problem(assembly, Box.of(assembly), Sample(assembly, {}, Plan(scenario, PATHS, 0, "sobol").request))
+    problem = Problem(assembly, Box.of(assembly), Sample(Plan(assembly, PATHS)))
     value, gradient = rival.welfare_and_gradient(policy)
     for other in (
         problem.outputs(policy)["welfare"].mean(),

@@ -51,7 +51,7 @@ def test_any_number_of_paths_works_and_shares_its_draws(paths):
 
 def test_results_do_not_depend_on_chunks_or_threads(monkeypatch):
     usual = RANDOM.simulate(paths=600)
-    monkeypatch.setattr(sample, "CHUNK", 16)
+    monkeypatch.setattr("iamkit._engine.plan.CHUNK", 16)
     monkeypatch.setattr(sample, "workers", lambda: 1)
     other = RANDOM.simulate(paths=600)
     for name in ("cost_per_gdp", "discount_factor", "welfare"):
@@ -83,7 +83,7 @@ def test_draws_are_independent_standard_normals():
 def test_the_solvers_gradient_matches_differences(scenario):
     assembly = scenario._assembly
     box = Box.of(assembly)
-    problem = Problem(assembly, box, sample.Sample(assembly, {}, Plan(scenario, 5, 0, "sobol").request))
+    problem = Problem(assembly, box, sample.Sample(Plan(assembly, 5)))
     x = box.clip(0.9 * box.start)
     step = 1e-6 * np.random.default_rng(0).standard_normal(len(x)) * x * (box.lower < box.upper)
     close(problem.loss(x)[1] @ step, (problem.loss(x + step)[0] - problem.loss(x - step)[0]) / 2, 1e-5)
@@ -201,12 +201,12 @@ def test_drivers_follow_the_parameters_of_the_model():
 
 
 def test_chunks_that_share_memory_leave_the_sample_and_earlier_results_alone(compilations):
-    plan = Plan(RANDOM, 3000, 0, "sobol", None)
-    paths = sample.Sample(RANDOM._assembly, {}, plan.request)
+    plan = Plan(RANDOM._assembly, 3000, 0, "sobol", None)
+    paths = sample.Sample(plan)
     RANDOM.simulate(paths=100)
     before = len(compilations)
-    first = run(RANDOM, plan, paths)
+    first = run(plan.assembly, plan, paths)
     copy = first.data.copy(deep=True)
-    assert run(RANDOM, plan, paths).data.identical(copy)
+    assert run(plan.assembly, plan, paths).data.identical(copy)
     assert first.data.identical(copy)
     assert len(compilations) == before

@@ -6,7 +6,6 @@ import pytest
 
 import iamkit
 from iamkit._basics.progress import Progress
-from iamkit._engine.compiled import Free
 from iamkit._solver import problem
 from iamkit._solver.methods import drive, lbfgs
 from iamkit._solver.problem import Box
@@ -95,7 +94,7 @@ def test_looking_further_away_keeps_the_proof_that_a_kink_is_optimal():
     def loss(x):
         return abs(x[0] - 1) + ((x - 1) ** 2).sum(), np.array([1.0 if x[0] >= 1 else -1.0, 0.0]) + 2 * (x - 1)
 
-    box = Box(Free((("x",),), ((2,),)), np.full(2, 0.5), np.zeros(2), np.full(2, 2.0))
+    box = Box(((("x",), (2,)),), np.full(2, 0.5), np.zeros(2), np.full(2, 2.0))
     search = Search(loss, box, np.ones(2), Budget(100, Progress("")), scale=np.ones(2))
     for offset in (-1e-15, *np.arange(1, 35) * 1e-15):  # the only point left of the kink is the oldest
         search.evaluate(np.array([1 + offset, 1]))

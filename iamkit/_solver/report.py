@@ -1,0 +1,118 @@
+"""What the solver hands back."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from iamkit._assembly.assembly import split, spread
+from iamkit._basics.arrays import Values
+from iamkit._basics.component import Location, label
+from iamkit._contract.model import Variable
+from iamkit._engine.dataset import described
+from iamkit._engine.plan import Plan
+from iamkit._engine.sample import Sample
+from iamkit._engine.simulate import LIMIT_TOLERANCE, Outputs, run
+from iamkit._solver.limits import Outcome
+from iamkit._solver.problem import Problem
+from iamkit._solver.search import Budget
+
+TOLERANCE = 1e-6  # a gain of 5e-13 of the value of all output is left, which is near the rounding of welfare
+
+
+@attrs.frozen
+class SolverReport:
+    """How `optimize` ended.
+
+    Attributes:
+        converged: The residual is at most 1e-6 and every limit is met to 1e-6.
+        iterations: The number of iterations.
+        residual: The largest projected gradient, in units where half its square is the gain still
+            to be had from that parameter, as a share of the welfare value of all output.
+        message: The outcome in words.
+        method: `"lbfgs"` or `"adam"`.
+        objective: The value that was maximised; expected welfare unless an objective is attached.
+    """
+
+    converged: bool
+    iterations: int
+    residual: float
+    message: str
+    method: str
+    objective: float
+
+
+class Fit(NamedTuple):
+    """The fitted parameters, the report and the run at the last point. `closest` is set if limits cannot be met."""
+
+    parameters: dict[Location, Any]
+    report: SolverReport
+    outputs: Outputs
+    closest: float | None
+
+
+def report(plan: Plan, sample: Sample, problem: Problem, outcome: Outcome, method: str, budget: Budget) -> Fit:
+    """Judge where the search ended, and run it."""
+    fitted = {at: value if value.ndim else float(value) for at, value in spread(problem.box.layout, outcome.x).items()}
+    outputs = {} if problem.plain else problem.outputs(outcome.x)
+    objective, excesses = problem.judge(outputs) if outputs else (None, [])
+    converged = outcome.residual <= TOLERANCE and outcome.violation <= LIMIT_TOLERANCE
+    closest = None
+    if converged:
+        message = f"Converged after {budget.used} iterations (residual {outcome.residual:.1e})."
+    elif outcome.infeasible:
+        message, closest = _infeasible(plan, outputs, excesses)
+    else:
+        missed = f", a limit missed by {outcome.violation:.1e}" if outcome.violation > LIMIT_TOLERANCE else ""
+        remedy = (
+            "Raise `max_iterations`, or continue from `error.result.scenario`."
+            if budget.left <= 0
+            else "The search stalled, as it does at a jump or where a path is about to fail. Smooth the jump, "
+            "bound the policy, or start elsewhere."
+        )
+        message = f"No optimum after {budget.used} iterations (residual {outcome.residual:.1e}{missed}). {remedy}"
+    if left_out := (plan.paths or 1) - len(problem.sample.paths):
+        message += f" {left_out:,} failed paths were left out."
+
+    multipliers = outcome.multipliers * problem.unit
+    prices = _prices_by_path(problem, outputs, multipliers, plan) if multipliers.size else {}
+    result = run(plan.assembly.override(fitted), plan, sample, prices)
+    if multipliers.size:
+        _add_shadow_prices(result, plan, split(multipliers, tuple(excess.shape for excess in excesses)))
+    objective = result.welfare if objective is None else objective
+    verdict = SolverReport(bool(converged), budget.used, float(outcome.residual), message, method, objective)
+    return Fit(fitted, verdict, result, closest)
+
+
+def _prices_by_path(problem: Problem, outputs: Values, multipliers: np.ndarray, plan: Plan) -> Values:
+    prices = {}
+    for name, weights in problem.weights(outputs, 0.0, multipliers).items():
+        prices[name] = np.zeros((plan.paths or 1, *weights.shape[1:]))
+        prices[name][problem.sample.paths] = weights * len(weights)
+    return prices
+
+
+def _add_shadow_prices(result: Outputs, plan: Plan, multipliers: list[np.ndarray]) -> None:
+    totals: Values = {}
+    for constraint, values in zip(plan.assembly.all("constraints"), multipliers, strict=True):
+        totals[constraint.variable] = totals.get(constraint.variable, 0.0) + values.sum(axis=0)
+    for name, values in totals.items():
+        limited = plan.variables[name]
+        meaning = Variable(f"utils/({limited.units})", f"{limited.long_name}: shadow price of its limit")
+        result.data[f"{name}_shadow_price"] = described(plan.dims[name], values, meaning)
+
+
+def _infeasible(plan: Plan, outputs: Values, excesses: list[np.ndarray]) -> tuple[str, float]:
+    number = int(np.argmax([excess.max() for excess in excesses]))
+    constraint, excess = plan.assembly.all("constraints")[number], excesses[number]
+    name, at = constraint.variable, np.unravel_index(excess.argmax(), excess.shape)[1:]
+    values = outputs[name][(slice(None), *at)]
+    where = ", ".join(f"{dim} {plan.coordinates[dim][index]}" for dim, index in zip(plan.dims[name], at, strict=True))
+    units = plan.variables[name].units
+    reached = f"{'mean ' * (len(values) > 1)}{name} of {values.mean():.6g}{'' if units == '1' else ' ' + units}"
+    return (
+        f"{label(constraint)} is infeasible. The closest policy found misses it by {excess.max():.4g}, with a "
+        f"{reached}{f' ({where})' if where else ''}. Loosen the limit, or give the policies more room."
+    ), float(values.mean())
