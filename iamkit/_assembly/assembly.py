@@ -17,7 +17,7 @@ from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.xla import jit
 from iamkit._contract.model import Model
-from iamkit._contract.plugin import Plugin
+from iamkit._contract.plugin import DiscountCurve, Discounting, Plugin
 from iamkit._contract.setting import Setting
 
 Layout = tuple[tuple[Location, tuple[int, ...]], ...]
@@ -69,7 +69,8 @@ class Assembly:
         places = dict.fromkeys(place[:depth] for _, place in self.slots for depth in (1, 2))
         return [lookup(self.parts, place) for place in places]
 
-    def setting(self) -> Setting:
+    def setting(self, receiver: object = None) -> Setting:
+        """Curves and rate processes step from date to date, so a `receiver` that is one gets that grid."""
         added = [stream for plugin in self.all("cost_transformation") for stream in plugin.added_streams]
         horizon = 0
         for plugin in self.plugins():
@@ -77,17 +78,18 @@ class Assembly:
                 horizon = max(horizon, int(plugin.bond_horizon(self.grid)))
         streams = tuple(dict.fromkeys([*self.model.cost_streams, *added]))
         curve = self.one("discount_curve")
-        return Setting(self.model, self.grid, streams, horizon, curve and curve.discount_factors)
+        grid = self.grid.from_date_to_date if isinstance(receiver, DiscountCurve | Discounting) else self.grid
+        return Setting(self.model, grid, streams, horizon, curve and curve.discount_factors)
 
     def check(self) -> None:
         """Let the model and the plug-ins object to their numbers and to each other."""
         with blame(self.model, "check"):
             self.model.check(self.grid)
-        setting = self.setting()
+        setting, dated = self.setting(), self.grid.from_date_to_date is not self.grid
         for plugin in self.plugins():
             try:
                 with blame(plugin, "check"):
-                    plugin.check(setting)
+                    plugin.check(self.setting(plugin) if dated else setting)
             except IamkitError as error:
                 raise IamkitError(f"{label(plugin)} on {type(self.model).__name__}: {error}") from error.__cause__
 

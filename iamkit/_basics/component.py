@@ -30,8 +30,13 @@ class Component:
     Numeric fields become parameters: they have a dotted path, can be swept, sampled and
     differentiated, and changing one never recompiles. Text, flags, functions and fields declared
     with `static=True` are part of the compiled program.
+
+    Attributes:
+        has_jumps: Results jump where some variable passes a threshold, on purpose. Derivatives miss that, so
+            those who take them are warned, and `check_model` and `check_plugin` let it pass.
     """
 
+    has_jumps: ClassVar[bool] = False
     _answerable: ClassVar[bool] = True  # errors name the innermost such object
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
@@ -43,6 +48,18 @@ class Component:
         super().__init_subclass__(**kwargs)
         jax.tree_util.register_pytree_node(cls, _flatten, lambda aux, leaves: _unflatten(cls, aux, leaves))
         KNOWN_CLASSES[class_name(cls)] = cls
+
+    def distributions(self, path: str = "model") -> dict[Any, Any]:
+        """Return the published uncertainty, ready for `Scenario.with_parameters`. By default, that of the parts.
+
+        Args:
+            path: The dotted path at which this stands in a scenario.
+        """
+        found: dict[Any, Any] = {}
+        for attribute in fields(self):
+            if isinstance(part := getattr(self, attribute.name), Component):
+                found |= part.distributions(f"{path}.{attribute.name}")
+        return found
 
 
 def class_name(cls: type) -> str:

@@ -17,15 +17,19 @@ SAME_DATE = 1e-9  # years
 class TimeGrid:
     """Increasing step boundaries in calendar years, evenly spaced or not.
 
-    Results are indexed by the year in which each step starts, so the last boundary is not among them.
+    Results are indexed by the date of each step, which is its start unless `dates` says otherwise.
+
+    Args:
+        boundaries: Where the steps start and end. Sums over time weigh each step by its length.
+        dates: For each step, the year within it at which its flows are valued, discounted and paid.
 
     >>> TimeGrid([2015, 2020, 2030]).lengths.tolist()
     [5.0, 10.0]
     """
 
-    __slots__ = ("_bytes",)
+    __slots__ = ("_bytes", "_dates")
 
-    def __init__(self, boundaries: Iterable[float]) -> None:
+    def __init__(self, boundaries: Iterable[float], *, dates: Iterable[float] | None = None) -> None:
         try:
             values = np.array(list(itertools.islice(boundaries, MAX_STEPS + 2)), dtype=float)
         except (TypeError, ValueError, OverflowError):
@@ -40,6 +44,7 @@ class TimeGrid:
                 "Sort them and remove repeats."
             )
         self._bytes = values.tobytes()
+        self._dates = (values[:-1] if dates is None else _checked_dates(dates, values)).tobytes()
 
     @classmethod
     def regular(cls, start: float, end: float, step: float) -> TimeGrid:
@@ -69,12 +74,12 @@ class TimeGrid:
 
     @property
     def years(self) -> np.ndarray:
-        """The calendar year in which each step starts."""
-        return self.boundaries[:-1]
+        """The date of each step, as a calendar year."""
+        return np.frombuffer(self._dates)
 
     @property
     def times(self) -> np.ndarray:
-        """The start of each step, in years since the first."""
+        """The date of each step, in years since the first."""
         return self.years - self.years[0]
 
     @property
@@ -82,20 +87,42 @@ class TimeGrid:
         """The length of each step in years."""
         return np.diff(self.boundaries)
 
+    @property
+    def from_date_to_date(self) -> TimeGrid:
+        """The grid whose steps run from each date to the next, on which interest accrues. Usually this one."""
+        if self._bytes.startswith(self._dates):
+            return self
+        return TimeGrid([*self.years, self.years[-1] + self.lengths[-1]])
+
     def __len__(self) -> int:
         return len(self.years)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, TimeGrid) and self._bytes == other._bytes
+        return isinstance(other, TimeGrid) and (self._bytes, self._dates) == (other._bytes, other._dates)
 
     def __hash__(self) -> int:
         return hash(self._bytes)
 
     def __repr__(self) -> str:
         start, end, lengths = self.boundaries[0], self.boundaries[-1], self.lengths
+        if self.from_date_to_date is not self:
+            return f"TimeGrid(<{len(self)} steps from {start:g} to {end:g} with dates of their own>)"
         if np.ptp(lengths) < SAME_DATE:
             return f"TimeGrid.regular({start:g}, {end:g}, step={lengths[0]:g})"
         return f"TimeGrid(<{len(self)} uneven steps from {start:g} to {end:g}>)"
+
+
+def _checked_dates(dates: Iterable[float], boundaries: np.ndarray) -> np.ndarray:
+    try:
+        years = np.array(list(itertools.islice(dates, len(boundaries))), dtype=float)
+        inside = years.shape == boundaries[1:].shape and ((boundaries[:-1] <= years) & (years <= boundaries[1:])).all()
+    except (TypeError, ValueError, OverflowError):
+        inside = False
+    if not inside or (np.diff(years) <= SAME_DATE).any():
+        raise IamkitError(
+            f"`dates` is {reprlib.repr(dates)}. Give {len(boundaries) - 1} increasing years, each within its own step."
+        )
+    return years
 
 
 def as_coordinate(years: np.ndarray) -> np.ndarray:

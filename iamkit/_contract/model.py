@@ -71,6 +71,19 @@ class Model(Component, abc.ABC):
     cost_streams: ClassVar[tuple[str, ...]] = ("abatement_cost", "damage_cost")
     regions: ClassVar[tuple[str, ...]] = ()
 
+    @property
+    def levers(self) -> tuple[str, ...]:
+        """The levers of a `Feedback` that the model honours. Override it, or set it as a class variable.
+
+        | Lever | What `produce` must do |
+        |---|---|
+        | `emissions` | add `step.emissions_pulse` to emissions, as every model does |
+        | `forcing` | add `step.extra_forcing` to radiative forcing |
+        | `output_level` | multiply gross output by `step.output_level` |
+        | `<gas>_emissions` | add `step.extra_gases.get("<gas>", 0)` to the world's emissions of that gas |
+        """
+        return ("emissions",)
+
     @abc.abstractmethod
     def default_grid(self) -> TimeGrid:
         """Return the grid of the published model."""

@@ -45,18 +45,19 @@ class Setting:
 
     @property
     def discount_factors(self) -> jax.Array:
-        """The deterministic discount curve at every boundary of the grid, the end included."""
+        """The deterministic discount curve at the date of each step, and at the end."""
+        grid = self.grid.from_date_to_date
         with blame(self.model, "discount_factors"):
             if self._curve:
-                factors = self._curve(self.grid)
+                factors = self._curve(grid)
             else:
-                factors = self.model.discount_factors(self.grid.boundaries - self.grid.years[0])
+                factors = self.model.discount_factors(grid.boundaries - grid.years[0])
             return jnp.broadcast_to(factors, (len(self.grid) + 1,))
 
     @property
     def forward_rates(self) -> jax.Array:
-        """The curve's continuously compounded rate over each step."""
-        return -jnp.diff(jnp.log(self.discount_factors)) / self.grid.lengths
+        """The curve's continuously compounded rate from each date to the next."""
+        return -jnp.diff(jnp.log(self.discount_factors)) / self.grid.from_date_to_date.lengths
 
     @property
     def bond_dates(self) -> np.ndarray:

@@ -24,9 +24,10 @@ class Step:
 
     Attributes:
         index: The number of the step, from 0.
-        year: The calendar year in which it starts.
-        time: Its start in years since the first step.
-        length: Its length in years.
+        year: Its date as a calendar year; usually its start.
+        time: Its date in years since the first step.
+        length: Its length in years, by which a flow becomes an amount.
+        gap: The years from its date to the next. That is its length, unless steps have dates of their own.
         drivers: This step's row of what the receiver's own `drivers` method returned.
         short_rate: The continuously compounded rate of time preference.
         forward_rate: The rate over this step at which the mean discount factor falls. It is the same on all paths.
@@ -35,8 +36,11 @@ class Step:
             Entries past the last boundary repeat its price.
         state: The model's state at the start of the step. It cannot be written to.
         gross_output: This step's output. It is known to cost transformations, but not yet to policies.
-        emissions_pulse: An addition to emissions, zero unless a derivative is being taken.
-        consumption_pulse: The same for consumption.
+        emissions_pulse: An addition to emissions, from feedbacks or for a derivative, in the model's unit.
+        consumption_pulse: An addition to consumption, zero unless a derivative is being taken.
+        extra_forcing: What feedbacks add to radiative forcing, in W/m².
+        output_level: The factor by which they multiply gross output.
+        extra_gases: What they add to the world's emissions of other gases, such as `"ch4"`, in Mt of the gas a year.
         abatement_at_price: The model's function from a carbon price to this step's abatement rate.
     """
 
@@ -44,6 +48,7 @@ class Step:
     year: Scalar
     time: Scalar
     length: Scalar
+    gap: Scalar = attrs.field(default=attrs.Factory(lambda step: step.length, takes_self=True))
     drivers: PyTree = None
     short_rate: Scalar = _later()
     forward_rate: Scalar = _later()
@@ -53,6 +58,9 @@ class Step:
     gross_output: Regional = _later()
     emissions_pulse: Regional | float = 0.0
     consumption_pulse: Regional | float = 0.0
+    extra_forcing: Scalar | float = 0.0
+    output_level: Regional | float = 1.0
+    extra_gases: Mapping[str, Scalar] = attrs.field(factory=dict)
     abatement_at_price: Callable[[ArrayLike], Regional] = _later()
     _regional_pulse: Regional | None = attrs.field(default=None, repr=False)
 

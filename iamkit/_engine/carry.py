@@ -17,7 +17,8 @@ from iamkit._basics.grid import TimeGrid
 
 def clock(grid: TimeGrid) -> dict[str, np.ndarray]:
     """Return the fields of `Step` that follow from the grid."""
-    return {"index": np.arange(len(grid)), "year": grid.years, "time": grid.times, "length": grid.lengths}
+    dates = {"index": np.arange(len(grid)), "year": grid.years, "time": grid.times, "length": grid.lengths}
+    return dates if grid.from_date_to_date is grid else dates | {"gap": grid.from_date_to_date.lengths}
 
 
 def first_state(component: object, method: str, state: PyTree) -> PyTree:

@@ -104,14 +104,14 @@ class Loop:
         setting, grid, rates = self.setting, self.setting.grid, self.rates
         expected = expected_discount(self.assembly, setting)
         return {
-            "clock": clock(grid) | {"forward_rate": -jnp.diff(jnp.log(expected)) / grid.lengths},
+            "clock": clock(grid) | {"forward_rate": -jnp.diff(jnp.log(expected)) / grid.from_date_to_date.lengths},
             "rates": rates._replace(rescaling=None),
             "mean_discount": expected[:-1] * (1 if rates.rescaling is None else rates.rescaling),
             "pulses": dict(self.changes.pulses),
             "controls": dict(self.changes.controls),
             "state": self.changes.state,
             "model": self.assembly.model_drivers(),
-            "pricer": self.pricer and drivers_of(self.pricer, setting, len(grid)),
+            "pricer": self.pricer and drivers_of(self.pricer, self.assembly.setting(self.pricer), len(grid)),
             "policies": [drivers_of(policy, setting, len(grid)) for policy in self.policies],
             "transformations": [drivers_of(plugin, setting, len(grid)) for plugin in self.transformations],
         }
@@ -125,7 +125,9 @@ class Loop:
             state=ReadOnly(state.model),
         )
         if self.pricer:
-            prices = bond_prices(self.pricer, None, attrs.evolve(now, drivers=row["pricer"]), self.setting)
+            prices = bond_prices(
+                self.pricer, None, attrs.evolve(now, drivers=row["pricer"], length=now.gap), self.setting
+            )
             now = attrs.evolve(now, bond_prices=prices)
         for_model = self._for_model(now, row)
         return attrs.evolve(now, abatement_at_price=lambda price: self.model.abatement_at_price(price, for_model))

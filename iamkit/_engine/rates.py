@@ -42,7 +42,7 @@ def expected_discount(assembly: Assembly, setting: Setting) -> jax.Array:
     """Return the exact mean of the discount factor at every boundary."""
     process = assembly.one("discounting")
     with blame(process, "expected_discount_factors"):
-        return process.expected_discount_factors(setting) if process else setting.discount_factors
+        return process.expected_discount_factors(assembly.setting(process)) if process else setting.discount_factors
 
 
 def curve_rates(setting: Setting) -> Rates:
@@ -51,7 +51,8 @@ def curve_rates(setting: Setting) -> Rates:
 
 
 def random_rates(assembly: Assembly, noise: jax.Array) -> Rates:
-    process, setting, with_bonds = assembly.one("discounting"), assembly.setting(), records_bonds(assembly)
+    process, with_bonds = assembly.one("discounting"), records_bonds(assembly)
+    setting = assembly.setting(process)
 
     def step(state: Any, row: Any) -> tuple[Any, Any]:
         dates, drivers, draws = row

@@ -52,7 +52,7 @@ class Sample:
         self.rescaling = np.ones(len(assembly.grid))
         if process := assembly.one("discounting"):
             with blame(process, "noise_size"):
-                self._noise = Noise(assembly.grid, process.noise_size(), count, plan.seed)
+                self._noise = Noise(assembly.grid.from_date_to_date, process.noise_size(), count, plan.seed)
             self._process = type(process).__name__
             structure, self._numbers = assembly.pack()
             self._rates = rates_function(structure)

@@ -21,6 +21,7 @@ def describe_scenario(assembly: Assembly) -> dict[str, Any]:
     return {
         "model": describe(assembly.model),
         "grid": assembly.grid.boundaries.tolist(),
+        **({} if assembly.grid.from_date_to_date is assembly.grid else {"dates": assembly.grid.years.tolist()}),
         "plugins": describe(assembly.attached),
         "default_policies": describe(assembly.default_policies),
         "uncertain": {path: describe(value) for path, value in assembly.uncertain.items()},
@@ -31,7 +32,7 @@ def restore_scenario(description: Mapping[str, Any]) -> tuple[Any, ...]:
     """Return the model, the grid, the plug-ins, the default policies and the distributions."""
     return (
         _restore(description["model"]),
-        TimeGrid(description["grid"]),
+        TimeGrid(description["grid"], dates=description.get("dates")),
         _restore(description["plugins"]),
         _restore(description["default_policies"]),
         {path: _restore(value) for path, value in description["uncertain"].items()},
