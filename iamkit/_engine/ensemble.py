@@ -61,3 +61,8 @@ def _refused(
         decides = np.array([np.diff(passed, axis=axis).any() for axis in range(passed.ndim)])
         for half in np.array_split(paths[own[:, np.argmax(decides + np.ptp(own, axis=0))].argsort()], 2):
             yield from _refused(half, shares, objection)
+
+
+def dimensions(assembly: Assembly) -> int:
+    """Return the number of columns of shares that `draw` needs."""
+    return len(assembly.uncertain)
