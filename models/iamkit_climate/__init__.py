@@ -1,3 +1,22 @@
 """Climate and damage parts that any model can hold."""
 
-__all__: list[str] = []
+from iamkit_climate._box_climate import BoxClimate
+from iamkit_climate._calibrated import Calibrated
+from iamkit_climate._climate import Climate, Coupling, InitialClimate
+from iamkit_climate._damage import Damage, HowardSternerDamage, NordhausDamage, WeitzmanDamage
+from iamkit_climate._dfair import Dfair
+from iamkit_climate._rice_climate import RiceClimate
+
+__all__ = [
+    "BoxClimate",
+    "Calibrated",
+    "Climate",
+    "Coupling",
+    "Damage",
+    "Dfair",
+    "HowardSternerDamage",
+    "InitialClimate",
+    "NordhausDamage",
+    "RiceClimate",
+    "WeitzmanDamage",
+]

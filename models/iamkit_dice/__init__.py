@@ -1,10 +1,16 @@
 """William Nordhaus's DICE model in three versions, built from parts that can be swapped."""
 
+from iamkit_climate import (
+    BoxClimate,
+    Climate,
+    Damage,
+    Dfair,
+    HowardSternerDamage,
+    InitialClimate,
+    NordhausDamage,
+    WeitzmanDamage,
+)
 from iamkit_dice._abatement import Abatement, TwoPhaseAbatement
-from iamkit_dice._box_climate import BoxClimate
-from iamkit_dice._climate import Climate, InitialClimate
-from iamkit_dice._damage import Damage, HowardSternerDamage, NordhausDamage, WeitzmanDamage
-from iamkit_dice._dfair import Dfair
 from iamkit_dice._dice2013 import Dice2013
 from iamkit_dice._dice2016 import Dice2016
 from iamkit_dice._dice2023 import Dice2023

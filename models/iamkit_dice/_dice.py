@@ -1,6 +1,7 @@
 """One step of DICE, the same in every version."""
 
 import abc
+import copy
 from typing import Any, ClassVar
 
 import attrs
@@ -9,14 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit import CarbonPrice, Control, IamkitError, Model, Scenario, Step, TimeGrid, Variable, field
+from iamkit_climate import BoxClimate, Calibrated, Climate, Coupling, Damage, InitialClimate, NordhausDamage
 from iamkit_dice._abatement import Abatement
-from iamkit_dice._box_climate import BoxClimate
-from iamkit_dice._climate import Climate, InitialClimate
-from iamkit_dice._damage import Damage, NordhausDamage
 from iamkit_dice._economy import Economy
 from iamkit_dice._emissions import Emissions
 from iamkit_dice._other_gases import OtherGases
 from iamkit_dice._preferences import Preferences
+from iamkit_dice._series import check_series, given
 from iamkit_dice._units import PERIOD
 
 _PARTS = (
@@ -33,7 +33,8 @@ _PARTS = (
 
 def part(default: Any) -> Any:
     kind, doc = next(entry for entry in _PARTS if isinstance(default, entry[0]))
-    return field(default, kind=kind, doc=doc)
+    # A copy states all its values, so a model's own part moves to another model without a warning.
+    return field(copy.copy(default), kind=None if kind is Damage else kind, doc=doc)
 
 
 @attrs.frozen(kw_only=True)
@@ -53,6 +54,24 @@ class Dice(Model):
     initial_climate: InitialClimate = part(InitialClimate())
     damage: Damage = part(NordhausDamage())
     abatement_limit: float = field(1.2, unit="1", ge=1, doc="The greatest abatement rate; above 1, CO2 is removed.")
+
+    def __attrs_post_init__(self) -> None:
+        model = type(self).__name__
+        if not isinstance(self.damage, Damage):  # RICE's regional part has the same name, so `kind` would confuse
+            raise IamkitError(
+                f"{model}.damage is a {type(self.damage).__module__.partition('.')[0]}.{type(self.damage).__name__}. "
+                "Give an instance of Damage from iamkit_climate, a function for the whole world such as NordhausDamage."
+            )
+        for own in attrs.fields(type(self)):
+            if isinstance(held := getattr(self, own.name), Calibrated):
+                object.__setattr__(self, own.name, held.in_place_of(own.default, model, own.name))
+
+    @property
+    def _coupling(self) -> Coupling:
+        return self.climate.couple(year=self._years[0], observed=self.initial_climate, emissions_unit="GtCO2")
+
+    def _backstop_prices(self, grid: TimeGrid) -> jax.Array:
+        return given(self.abatement, "backstop", grid.years, self.abatement.backstop_prices(grid.times))
 
     def optimum(self) -> Scenario:
         """Return the published optimal scenario, solved for this model's parameters and ready to simulate."""
@@ -76,7 +95,9 @@ class Dice(Model):
         if grid.lengths.max() > 25:
             # Beyond this, one step's warming and population growth overshoot their own long-run levels.
             raise IamkitError(f"{name} is not valid for a step of {grid.lengths.max():g} years. Use at most 25.")
-        self.climate.check(grid)
+        self._coupling.check(grid)
+        for held in (self.economy, self.emissions, self.abatement, self.other_gases):
+            check_series(held, grid.years)
 
     def discount_factors(self, times: Any) -> jax.Array:
         return self.preferences.discount_factors(times)
@@ -106,10 +127,7 @@ class Dice(Model):
     def variables(self) -> dict[str, Variable]:
         money = f"trillion {self.currency}"
         return {
-            "temperature": Variable("degC", "Surface warming"),
-            "atmospheric_carbon": Variable("GtC", "Carbon in the atmosphere"),
-            "forcing": Variable("W/m2", "Radiative forcing"),
-            **self.climate.variables(),
+            **self._coupling.variables(),
             "industrial_emissions": Variable("GtCO2/yr", "Industrial emissions"),
             "carbon_price": Variable(f"{self.currency}/tCO2", "Carbon price"),
             "net_output": Variable(f"{money}/yr", "Output net of costs"),
@@ -124,13 +142,13 @@ class Dice(Model):
         return {
             **self.economy.drivers(grid),
             **self.emissions.drivers(grid),
-            "backstop_price": self.abatement.backstop_prices(grid.times),
+            "backstop_price": self._backstop_prices(grid),
             "other_gases": self.other_gases.drivers(grid),
-            "climate": self.climate.drivers(grid),
+            "climate": self._coupling.drivers(grid),
         }
 
     def initial_state(self) -> dict[str, Any]:
-        climate = self.climate.initial_state(self.initial_climate)
+        climate = self._coupling.initial_state()
         return {"capital": self.economy.initial_capital, **self.other_gases.initial_state(), **climate}
 
     def produce(self, state: dict[str, Any], controls: dict[str, Any], step: Step) -> dict[str, Any]:
@@ -139,7 +157,7 @@ class Dice(Model):
         industrial, land = self.emissions.sources(output, rate, drivers)
         emissions = industrial + land + step.emissions_pulse
         forcing, next_forcing, next_gases = self.other_gases.update(state, rate, drivers["other_gases"])
-        climate, next_climate = self.climate.update(state, emissions, (forcing, next_forcing), drivers["climate"])
+        climate, next_climate = self._coupling.update(state, emissions, (forcing, next_forcing), drivers["climate"])
         intensity = drivers["carbon_intensity"] * drivers["other_gases"]["gas_ratio"]
         return {
             **climate,

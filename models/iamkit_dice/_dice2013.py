@@ -6,10 +6,8 @@ import attrs
 import jax.numpy as jnp
 
 from iamkit import CarbonPrice, TimeGrid
+from iamkit_climate import BoxClimate, Climate, Damage, InitialClimate, NordhausDamage
 from iamkit_dice._abatement import Abatement
-from iamkit_dice._box_climate import BoxClimate
-from iamkit_dice._climate import Climate, InitialClimate
-from iamkit_dice._damage import Damage, NordhausDamage
 from iamkit_dice._dice import Dice, part
 from iamkit_dice._economy import Economy
 from iamkit_dice._emissions import Emissions
@@ -68,5 +66,5 @@ class Dice2013(Dice):
     damage: Damage = part(NordhausDamage(coefficient=0.00267))
 
     def _abatement_bounds(self, grid: TimeGrid) -> tuple[Any, Any]:
-        first = self.abatement.rate(self._baseline.price, self.abatement.backstop_prices(0.0))
+        first = self.abatement.rate(self._baseline.price, self._backstop_prices(grid)[0])
         return 0.0, jnp.where(grid.times == 0, first, jnp.where(grid.years < 2155, 1, self.abatement_limit))

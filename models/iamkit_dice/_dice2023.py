@@ -7,10 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit import CarbonPrice, TimeGrid
+from iamkit_climate import Climate, Damage, Dfair, InitialClimate, NordhausDamage
 from iamkit_dice._abatement import Abatement, TwoPhaseAbatement
-from iamkit_dice._climate import Climate, InitialClimate
-from iamkit_dice._damage import Damage, NordhausDamage
-from iamkit_dice._dfair import Dfair
 from iamkit_dice._dice import Dice, part
 from iamkit_dice._economy import Economy
 from iamkit_dice._emissions import Emissions

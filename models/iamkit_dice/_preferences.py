@@ -6,11 +6,12 @@ import attrs
 import jax
 import jax.numpy as jnp
 
-from iamkit import Component, field
+from iamkit import field
+from iamkit_climate import Calibrated
 
 
 @attrs.frozen(kw_only=True)
-class Preferences(Component):
+class Preferences(Calibrated):
     """Utility L · ((c^(1−η) − 1)/(1 − η) − 1) of consumption per head c, discounted by (1 + ρ)^(−t).
 
     At η = 1 the inner fraction is ln c (Nordhaus 2017).

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 
 PERIOD = 5.0  # years; rates "per period" refer to this, on any grid
-CO2_PER_CARBON = 3.666
 
 
 def before(increments: Any) -> jax.Array:

@@ -1,6 +1,6 @@
 """RICE-2010, the twelve-region model of William Nordhaus, Yale University."""
 
-from iamkit_rice._climate import Climate
+from iamkit_climate import RiceClimate as Climate
 from iamkit_rice._damage import Damage
 from iamkit_rice._economy import Economy
 from iamkit_rice._emissions import Emissions

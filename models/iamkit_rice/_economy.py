@@ -10,6 +10,7 @@ import numpy as np
 from iamkit import Component, field, power
 from iamkit_rice._arrays import DECADE, grow, regional
 from iamkit_rice._calibration import ECONOMY, POPULATION
+from iamkit_rice._series import given, series
 from iamkit_rice._slips import WorkbookSlips
 
 
@@ -24,18 +25,38 @@ class Economy(Component):
     capital_elasticity: float = field(0.3, unit="1", gt=0, lt=1, doc="Elasticity of output to capital, γ.")
     depreciation: float = field(0.1, unit="1/yr", ge=0, lt=1, doc="Depreciation of capital, δ.")
     initial_capital: Any = regional(ECONOMY[0], "trillion USD", "Capital in 2005.", gt=0)
-    initial_population: Any = regional(POPULATION[0], "million", "Population in 2005.", gt=0)
-    population_growth: Any = regional(POPULATION[1:], "1/decade", "Growth in decades 1 to 6, 11 and 22.")
-    initial_productivity: Any = regional(ECONOMY[1], "1", "Total factor productivity in 2005.", gt=0)
-    initial_growth: Any = regional(ECONOMY[2], "1/yr", "Growth of output per head in the first decade.")
-    long_run_share: Any = regional(ECONOMY[3], "1", "Long-run output per head relative to the US, κ.", gt=0)
-    long_run_growth: float = field(0.0033, unit="1/yr", doc="Long-run growth of US output per head.")
-    growth_decline: float = field(0.1, unit="1/decade", ge=0, doc="Speed at which US growth fades to it.")
-    convergence: float = field(0.1, unit="1/decade", ge=0, lt=1, doc="Share of the gap that a region closes.")
+    initial_population: Any = regional(
+        POPULATION[0], "million", "Population in 2005.", gt=0, overridden_by="population"
+    )
+    population_growth: Any = regional(
+        POPULATION[1:], "1/decade", "Growth in decades 1 to 6, 11 and 22.", overridden_by="population"
+    )
+    initial_productivity: Any = regional(
+        ECONOMY[1], "1", "Total factor productivity in 2005.", gt=0, overridden_by="productivity"
+    )
+    initial_growth: Any = regional(
+        ECONOMY[2], "1/yr", "Growth of output per head in the first decade.", overridden_by="productivity"
+    )
+    long_run_share: Any = regional(
+        ECONOMY[3], "1", "Long-run output per head relative to the US, κ.", gt=0, overridden_by="productivity"
+    )
+    long_run_growth: float = field(
+        0.0033, unit="1/yr", doc="Long-run growth of US output per head.", overridden_by="productivity"
+    )
+    growth_decline: float = field(
+        0.1, unit="1/decade", ge=0, doc="Speed at which US growth fades to it.", overridden_by="productivity"
+    )
+    convergence: float = field(
+        0.1, unit="1/decade", ge=0, lt=1, doc="Share of the gap that a region closes.", overridden_by="productivity"
+    )
+    population: Any = series("million", "Population", gt=0)
+    productivity: Any = series("1", "Total factor productivity", gt=0)
 
     def drivers(self, slips: WorkbookSlips) -> dict[str, jax.Array]:
         """Return population and productivity."""
-        return {"population": self._population(slips), "productivity": self._productivity(slips)}
+        population = given(self, "population", self._population(slips))
+        productivity = given(self, "productivity", self._productivity(slips, population[0]))
+        return {"population": population, "productivity": productivity}
 
     def _population(self, slips: WorkbookSlips) -> jax.Array:
         # Between the tabulated decades a rate is repeated, with one midpoint at each change.
@@ -44,10 +65,10 @@ class Economy(Component):
         shares = np.array([np.interp(DECADE[:, 0], np.concatenate(knots), owner == row) for row in range(8)])
         return grow(self.initial_population, slips.population_growth(jnp.asarray(shares.T) @ self.population_growth))
 
-    def _productivity(self, slips: WorkbookSlips) -> jax.Array:
+    def _productivity(self, slips: WorkbookSlips, first_population: Any) -> jax.Array:
         fading = jnp.exp(-self.growth_decline * DECADE)
         us = 10 * (self.long_run_growth + (self.initial_growth[0] - self.long_run_growth) * fading)
-        capital_per_head = 1000 * self.initial_capital / self.initial_population
+        capital_per_head = 1000 * self.initial_capital / first_population
         second = (
             jnp.log(self.initial_productivity * power(capital_per_head, self.capital_elasticity))
             + 10 * self.initial_growth

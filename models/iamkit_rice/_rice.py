@@ -8,17 +8,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+import iamkit_climate
 from iamkit import Control, IamkitError, Model, Prescribed, Scenario, Step, TimeGrid, Variable, field, power
+from iamkit_climate import Climate, Coupling, InitialClimate, RiceClimate
 from iamkit_rice._arrays import DECADE
 from iamkit_rice._calibration import OBJECTIVE, REGIONS, SAVINGS, STEPS
-from iamkit_rice._climate import Climate
+from iamkit_rice._checks import check_regional, warn_of_idle_settings
 from iamkit_rice._damage import Damage
 from iamkit_rice._economy import Economy
 from iamkit_rice._emissions import Emissions
 from iamkit_rice._preferences import Preferences, negishi_weights
 from iamkit_rice._scarcity import ScarcityRent
 from iamkit_rice._sea_level import SeaLevel
+from iamkit_rice._series import given, in_years
 from iamkit_rice._slips import WorkbookSlips
+
+# What RICE gives a climate part from another model.
+_OWN = RiceClimate()
+_OBSERVED = InitialClimate(atmospheric_carbon=_OWN.carbon_2005, temperature=_OWN.temperature_2005)
+_OTHER_FORCING = np.interp(DECADE[:, 0], [0, 10], [_OWN.initial_other_forcing, _OWN.final_other_forcing])
 
 
 @functools.cache
@@ -45,17 +53,40 @@ class Rice2010(Model):
     economy: Economy = field(Economy(), kind=Economy, doc="Population, productivity and capital.")
     preferences: Preferences = field(Preferences(), kind=Preferences, doc="Utility and discounting.")
     emissions: Emissions = field(Emissions(), kind=Emissions, doc="Emissions and abatement cost.")
-    climate: Climate = field(Climate(), kind=Climate, doc="Carbon cycle and warming.")
+    climate: Climate = field(RiceClimate(), kind=Climate, doc="Carbon cycle and warming.")
     sea_level: SeaLevel = field(SeaLevel(), kind=SeaLevel, doc="Sea-level rise.")
-    damage: Damage = field(Damage(), kind=Damage, doc="Damage from warming and sea level.")
+    damage: Damage | iamkit_climate.Damage = field(Damage(), doc="Regional damage, or a global damage function.")
     slips: WorkbookSlips = field(WorkbookSlips(), kind=WorkbookSlips, doc="The workbook's known slips.")
     welfare_weights: Any = field(
         attrs.Factory(_published_weights),
         unit="1",
         gt=0,
         array=True,
+        table=True,
         doc="Negishi weights w by decade and region. They come from the published baseline and stay fixed.",
     )
+    other_forcing: Any = field(
+        None, unit="W/m2", table=True, doc="Forcing from all but CO2 by year, in place of the formula."
+    )
+    initial_climate: InitialClimate | None = field(
+        None, kind=InitialClimate, doc="The start of a climate part from another model; by default RICE's 2005."
+    )
+
+    def __attrs_post_init__(self) -> None:
+        model = type(self).__name__
+        if not isinstance(self.damage, Damage | iamkit_climate.Damage):
+            raise IamkitError(
+                f"{model}.damage is {self.damage!r}. Give an instance of Damage, from iamkit_rice or iamkit_climate."
+            )
+        if self.initial_climate is not None:
+            start = self.initial_climate.in_place_of(_OBSERVED, model, "initial_climate")
+            object.__setattr__(self, "initial_climate", start)
+
+    @property
+    def _coupling(self) -> Coupling:
+        if isinstance(self.climate, RiceClimate):
+            return self.climate.couple(year=2005, observed=None, emissions_unit="GtC")
+        return self.climate.couple(year=2005, observed=self.initial_climate or _OBSERVED, emissions_unit="GtC")
 
     def baseline(self) -> Scenario:
         """Return the published baseline: the workbook's savings, and abatement from a scarcity rent alone."""
@@ -70,22 +101,22 @@ class Rice2010(Model):
 
     def check(self, grid: TimeGrid) -> None:
         super().check(grid)
-        for owner in (self, self.economy, self.preferences, self.emissions, self.damage):
-            for attribute in attrs.fields(type(owner)):
-                expected = (
-                    SAVINGS.shape if attribute.name == "welfare_weights" else getattr(attribute.default, "shape", None)
-                )
-                if expected and np.shape(getattr(owner, attribute.name)) != expected:
-                    raise IamkitError(
-                        f"{type(owner).__name__}.{attribute.name} goes by region. Give it the shape {expected}."
-                    )
+        self._coupling.check(grid)
+        if taken := self._coupling.variables().keys() & self._own_variables():
+            raise IamkitError(
+                f"{type(self.climate).__name__} and {type(self).__name__} both define {min(taken)!r}. "
+                "Rename it in the climate part."
+            )
+        check_regional(self)
+        warn_of_idle_settings(self)
 
     def discount_factors(self, times: Any) -> jax.Array:
         return self.preferences.discount_factors(times)
 
     def controls(self, grid: TimeGrid) -> dict[str, Control]:
         first, late = DECADE == 0, DECADE >= STEPS - 5
-        observed = self.emissions.rate(ScarcityRent().floor, self.emissions.backstop_price)
+        backstop = given(self.emissions, "backstop", self.emissions.backstop_price[None])[0]
+        observed = self.emissions.rate(ScarcityRent().floor, backstop)
         lower, upper = jnp.where(first, observed, 0), jnp.where(first, observed, 1)
         return {
             "abatement_rate": Control(domain=(0.0, 1.0), lower=lower, upper=upper, start=observed + DECADE / 10),
@@ -95,14 +126,11 @@ class Rice2010(Model):
         }
 
     def variables(self) -> dict[str, Variable]:
+        return self._coupling.variables() | self._own_variables()
+
+    def _own_variables(self) -> dict[str, Variable]:
         money = f"trillion {self.currency}"
         return {
-            "temperature": Variable("degC", "Surface warming"),
-            "ocean_temperature": Variable("degC", "Deep-ocean warming"),
-            "atmospheric_carbon": Variable("GtC", "Carbon in the atmosphere"),
-            "upper_ocean_carbon": Variable("GtC", "Carbon in the upper ocean and biosphere"),
-            "deep_ocean_carbon": Variable("GtC", "Carbon in the deep ocean"),
-            "forcing": Variable("W/m2", "Radiative forcing"),
             "sea_level": Variable("m", "Sea-level rise"),
             "industrial_emissions": Variable("GtC/yr", "Industrial emissions", additive=True),
             "carbon_price": Variable(f"{self.currency}/tC", "Carbon price"),
@@ -115,11 +143,25 @@ class Rice2010(Model):
         }
 
     def drivers(self, grid: TimeGrid) -> dict[str, Any]:
-        return self.economy.drivers(self.slips) | self.emissions.drivers(self.slips) | {"weight": self.welfare_weights}
+        return {
+            **self.economy.drivers(self.slips),
+            **self.emissions.drivers(self.slips),
+            "weight": given(self, "welfare_weights", None),
+            "climate": self._coupling.drivers(grid),
+            "other_forcing": self._other_forcing(),
+        }
+
+    def _other_forcing(self) -> tuple[jax.Array, jax.Array] | None:
+        """Return it at both ends of each decade, or nothing where the climate part has its own."""
+        forcing = in_years(self, "other_forcing", ())
+        if forcing is None and isinstance(self.climate, RiceClimate):
+            return None
+        forcing = jnp.broadcast_to(_OTHER_FORCING if forcing is None else forcing, (STEPS,))
+        return forcing, jnp.append(forcing[1:], forcing[-1])
 
     def initial_state(self) -> dict[str, Any]:
         ones = np.ones(len(REGIONS))
-        return self.climate.initial_state() | {
+        return self._coupling.initial_state() | {
             "capital": self.economy.initial_capital,
             "fossil_carbon": 0.0,
             "sea_level_parts": self.sea_level.initial_state(),
@@ -133,10 +175,15 @@ class Rice2010(Model):
         output = self.economy.gross_output(state["capital"], drivers)
         flows = self.emissions.flows(output, controls["abatement_rate"], drivers)
         emissions = flows["industrial_emissions"] + drivers["land_emissions"] + step.emissions_pulse
-        climate, next_state = self.climate.update(state, emissions.sum(), step.index)
+        climate, next_state = self._coupling.update(
+            state, emissions.sum(), drivers["other_forcing"], drivers["climate"]
+        )
         seas = self.sea_level.update(state["sea_level_parts"], climate["temperature"], step.index, self.slips)
-        growth = state["last_output"] / state["first_output"]
-        share = self.damage.share(climate["temperature"], sum(state["sea_level_parts"].values()), growth, first)
+        if isinstance(self.damage, Damage):
+            growth = state["last_output"] / state["first_output"]
+            share = self.damage.share(climate["temperature"], sum(state["sea_level_parts"].values()), growth, first)
+        else:  # a global function stands for all damage, that of the sea included
+            share = self.damage.share(climate["temperature"])
         next_state |= {
             "fossil_carbon": state["fossil_carbon"] + step.length * flows["industrial_emissions"].sum(),
             "sea_level_parts": seas,

@@ -6,7 +6,7 @@ import attrs
 import jax
 import jax.numpy as jnp
 
-from iamkit import IamkitError, Policy, Setting, Step, field, power
+from iamkit import IamkitError, Model, Policy, Setting, Step, field, power
 
 
 @attrs.frozen(kw_only=True)
@@ -24,6 +24,8 @@ class ScarcityRent(Policy):
     def check(self, setting: Setting) -> None:
         if "fossil_carbon" not in setting.model.initial_state():
             raise IamkitError("it needs the state `fossil_carbon` of Rice2010. Use iamkit.CarbonPrice instead.")
+        if type(setting.model).abatement_at_price is Model.abatement_at_price:
+            raise IamkitError("it needs the model's `abatement_at_price`. Define that method, or use another policy.")
 
     def decide(self, step: Step) -> jax.Array:
         price = self.floor + self.rent * power(step.state["fossil_carbon"] / self.limit, self.exponent)

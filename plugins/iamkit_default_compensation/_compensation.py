@@ -1,12 +1,13 @@
 """The default-compensation plug-in."""
 
+import warnings
 from typing import Any, ClassVar
 
 import attrs
 import jax
 import jax.numpy as jnp
 
-from iamkit import CostTransformation, IamkitError, Setting, Step, field
+from iamkit import CostTransformation, IamkitError, IamkitWarning, Setting, Step, field
 
 
 @attrs.frozen
@@ -35,25 +36,38 @@ class DefaultCompensation(CostTransformation):
     normalization: str = field("gdp", choices=("gdp", "numeraire"), doc="What C is divided by.")
     smoothing: float = field(1e-4, unit="that of x", gt=0, doc="The width of the corner or step.")
     ceiling: float | None = field(None, unit="1", gt=0, le=1, doc="The greatest surcharge, as a share of GDP.")
+    stream: str = field("damage_cost", kind=str, kw_only=True, doc='The stream that `basis="damage"` takes for damage.')
 
     def __attrs_post_init__(self) -> None:
         if callable(self.shape):
             for name in ("threshold", "factor", "smoothing"):
-                if getattr(self, name) != attrs.fields_dict(DefaultCompensation)[name].default:
+                if self._changed(name):
                     raise IamkitError(f"DefaultCompensation has no use for `{name}` with your own shape. Leave it out.")
         elif self.shape not in ("excess", "step"):
             raise IamkitError.unknown("option", self.shape, ["excess", "step"], "DefaultCompensation.shape")
         if self.normalization == "gdp" and self.threshold >= 1:
             raise IamkitError(f"DefaultCompensation.threshold is {self.threshold:g} times GDP. Write 3 % as 0.03.")
+        if self.basis == "total":
+            self._warn_if_changed('basis="total"', "stream")
+        if self.factor == 1:
+            self._warn_if_changed("factor=1", "threshold", "smoothing", "ceiling", "normalization")
+
+    def _changed(self, name: str) -> bool:
+        return bool(getattr(self, name) != attrs.fields_dict(DefaultCompensation)[name].default)
+
+    def _warn_if_changed(self, cause: str, *names: str) -> None:
+        if idle := ", ".join(filter(self._changed, names)):
+            warnings.warn(f"DefaultCompensation: {cause} leaves {idle} without effect.", IamkitWarning, stacklevel=4)
 
     def check(self, setting: Setting) -> None:
-        if self.basis == "damage" and "damage_cost" not in setting.cost_streams:
+        if self.basis == "damage" and self.stream not in setting.cost_streams:
             raise IamkitError(
-                f'it needs damage_cost, but the streams are {", ".join(setting.cost_streams)}. Use basis="total".'
+                f"it needs {self.stream}, but the streams are {', '.join(setting.cost_streams)}. "
+                'Name one with `stream=`, or use basis="total".'
             )
 
     def update(self, costs: dict[str, Any], state: Any, step: Step) -> tuple[dict[str, Any], Any]:
-        cost = costs["damage_cost"] if self.basis == "damage" else sum(costs.values())
+        cost = costs[self.stream] if self.basis == "damage" else sum(costs.values())
         unit = step.gross_output if self.normalization == "gdp" else 1 / step.discount_factor
         above = (cost / unit - self.threshold) / self.smoothing
         if callable(self.shape):

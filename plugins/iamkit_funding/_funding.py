@@ -1,12 +1,13 @@
 """The funding plug-in."""
 
+import warnings
 from typing import Any
 
 import attrs
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit import CostTransformation, IamkitError, Setting, Step, TimeGrid, field
+from iamkit import CostTransformation, IamkitError, IamkitWarning, Setting, Step, TimeGrid, field
 
 
 @attrs.frozen
@@ -28,6 +29,21 @@ class AbatementFunding(CostTransformation):
     def check(self, setting: Setting) -> None:
         if self.stream not in setting.cost_streams:
             raise IamkitError.unknown("cost stream", self.stream, setting.cost_streams)
+        if note := self._not_as_stated(setting.grid):
+            warnings.warn(f"AbatementFunding: {note}", IamkitWarning, stacklevel=2)
+
+    def _not_as_stated(self, grid: TimeGrid) -> str | None:
+        reach, shortest = self.bond_horizon(grid), grid.lengths.min()
+        if reach == 0 and (self.spread or self.repayment == "bullet"):
+            return "every cost is paid in cash, so `spread` and `repayment` have no effect. Give the loans a term."
+        if 0 < self.years < shortest - 1e-9:
+            return (
+                f"a term of {self.years:g} years is shorter than any step, so each loan runs to the next date, "
+                f"{shortest:g} years or more. Use a longer term or shorter steps."
+            )
+        if reach == 1 and self.repayment == "bullet":
+            return "the term reaches one date only, so `repayment` has no effect. Use a longer term or shorter steps."
+        return None
 
     def _dates(self, grid: TimeGrid) -> np.ndarray:
         """Return for each step the number of later dates within the term."""

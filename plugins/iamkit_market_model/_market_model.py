@@ -1,6 +1,7 @@
 """The market-model plug-in."""
 
 import math
+import warnings
 from typing import Any
 
 import attrs
@@ -8,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit import Discounting, IamkitError, Setting, Step, field
+from iamkit import Discounting, IamkitError, IamkitWarning, Setting, Step, field
 
 
 @attrs.frozen
@@ -31,6 +32,19 @@ class MarketModel(Discounting):
     decorrelation: float = field(1.0, unit="1", ge=0, doc="How far distant rates part from near ones.")
     correlation_time: float = field(30.0, unit="yr", gt=0, doc="The maturity over which they do.")
     displacement: float | None = field(None, unit="1/yr", doc="Rates stay above −d. By default volatility is normal.")
+
+    def __attrs_post_init__(self) -> None:
+        usual = attrs.fields_dict(type(self))
+        for cause, value, names in (
+            ("volatility", 0, ("decay", "decorrelation", "correlation_time", "displacement")),
+            ("factors", 1, ("decorrelation", "correlation_time")),
+            ("decorrelation", 0, ("correlation_time",)),
+        ):
+            idle = ", ".join(name for name in names if getattr(self, name) not in (usual[name].default, 0))
+            if getattr(self, cause) == value and idle:
+                message = f"MarketModel: {cause}={value} leaves {idle} without effect."
+                warnings.warn(message, IamkitWarning, stacklevel=3)
+                break
 
     def check(self, setting: Setting) -> None:
         if self.factors % 1:

@@ -2,6 +2,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+import iamkit
 from iamkit_default_compensation import DefaultCompensation
 from iamkit_funding import AbatementFunding
 from support import RAMP, close, refused
@@ -67,3 +68,16 @@ def test_bad_fields():
         DefaultCompensation(threshold=3)
     with refused("no use for `factor`"):
         DefaultCompensation(factor=2, shape=jnp.exp)
+
+
+def test_any_stream_can_stand_for_damage():
+    data = RAMP.attach(DefaultCompensation(shape=lambda x: 1.5, stream="abatement_cost")).simulate().data
+    close(data["compensation_cost"], data["abatement_cost"] / 2)
+    with refused("Name one with `stream=`"):
+        RAMP.attach(DefaultCompensation(stream="impacts"))
+
+
+@pytest.mark.parametrize("options", [{"basis": "total", "stream": "abatement_cost"}, {"factor": 1, "ceiling": 0.1}])
+def test_settings_without_effect_are_pointed_out(options):
+    with pytest.warns(iamkit.IamkitWarning, match=f"leaves {list(options)[1]} without effect"):
+        DefaultCompensation(**options)

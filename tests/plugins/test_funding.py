@@ -7,9 +7,10 @@ import iamkit
 from iamkit_dice import Dice2016
 from iamkit_funding import AbatementFunding
 from iamkit_ramps import Ramp
-from support import ANNUAL, RAMP, RANDOM, SAVINGS, close, present_value, refused
+from support import ANNUAL, DICE, RAMP, RANDOM, SAVINGS, close, present_value, refused
 
 
+@pytest.mark.filterwarnings("ignore:AbatementFunding")
 @settings(max_examples=8)
 @given(
     st.lists(st.sampled_from([0.5, 1, 3, 5, 12]), min_size=1, max_size=12),
@@ -29,7 +30,15 @@ def test_present_value_is_kept_on_average_under_random_rates():
 
 
 def test_a_term_of_zero_changes_nothing():
-    assert RAMP.attach(AbatementFunding(0, spread=0.01)).simulate().data.equals(RAMP.simulate().data)
+    with pytest.warns(iamkit.IamkitWarning, match="`spread` and `repayment` have no effect"):
+        cash = RAMP.attach(AbatementFunding(0, spread=0.01)).simulate()
+    assert cash.data.equals(RAMP.simulate().data)
+
+
+@pytest.mark.parametrize(("loans", "note"), [((3,), "shorter than any step"), ((7, "bullet"), "one date only")])
+def test_a_term_that_the_grid_cannot_resolve_is_pointed_out(loans, note):
+    with pytest.warns(iamkit.IamkitWarning, match=note):
+        DICE.attach(AbatementFunding(*loans))
 
 
 def test_repayments_with_a_spread_follow_the_formula():

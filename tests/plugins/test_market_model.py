@@ -58,7 +58,9 @@ def test_bonds_and_caplets_match_closed_forms(displacement):
 @pytest.mark.slow
 def test_more_factors_decorrelate_maturities():
     def correlation(factors):
-        result = YEARLY.attach(MarketModel(factors=factors, decorrelation=3), BondWatcher()).simulate(paths=64)
+        result = YEARLY.attach(MarketModel(factors=factors, decorrelation=3 * (factors > 1)), BondWatcher()).simulate(
+            paths=64
+        )
         return np.corrcoef(result["short_rate"][1], -np.log(result["bond"][1]))[0, 1]
 
     assert correlation(1) > 0.9999 > 0.97 > correlation(3)
@@ -86,3 +88,9 @@ def test_bad_fields():
         RAMP.with_parameters({"constant_rate.rate": -0.01}).attach(MarketModel(displacement=0.005))
     with refused("whole number"):
         RAMP.attach(MarketModel(factors=2.5))
+
+
+@pytest.mark.parametrize("cause", [{"volatility": 0}, {"factors": 1}, {"decorrelation": 0}])
+def test_a_correlation_time_without_effect_is_pointed_out(cause):
+    with pytest.warns(iamkit.IamkitWarning, match="leaves correlation_time without effect"):
+        MarketModel(correlation_time=10, **cause)

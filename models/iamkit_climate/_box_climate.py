@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit import IamkitError, TimeGrid, Variable, field
-from iamkit_dice._climate import Climate, InitialClimate
-from iamkit_dice._units import CO2_PER_CARBON, PERIOD
+from iamkit_climate._calibrated import Calibrated
+from iamkit_climate._climate import CO2_PER_CARBON, Climate, InitialClimate
 
+_PERIOD = 5.0  # years; the published matrices refer to this
 _CARBON = ("atmospheric_carbon", "upper_ocean_carbon", "deep_ocean_carbon")
 _HEAT = ("temperature", "ocean_temperature")
 
 
 @attrs.frozen(kw_only=True)
-class BoxClimate(Climate):
+class BoxClimate(Climate, Calibrated):
     """Linear exchange between reservoirs (Nordhaus 2017), in steps of any length Δ (Fries and Quante 2025).
 
     - M(t+Δ) = Φ^(Δ/5) M + (E Δ/3.666, 0, 0)
@@ -54,7 +55,7 @@ class BoxClimate(Climate):
         ]
 
     def check(self, grid: TimeGrid) -> None:
-        fractional = (grid.lengths % PERIOD != 0).any()
+        fractional = (grid.lengths % _PERIOD != 0).any()
         for matrix, remedy in (
             (self._heat_matrix(), f"Raise the climate sensitivity (it is {self.sensitivity:g} degC)"),
             (self._carbon_matrix(), "Lower the carbon flows"),
@@ -76,7 +77,7 @@ class BoxClimate(Climate):
         }
 
     def drivers(self, grid: TimeGrid) -> dict[str, Any]:
-        periods = grid.lengths / PERIOD
+        periods = grid.lengths / _PERIOD
         return {
             "carbon": _powers(jnp.array(self._carbon_matrix()), periods),
             "heat": _powers(jnp.array(self._heat_matrix()), periods),
@@ -94,7 +95,7 @@ class BoxClimate(Climate):
         self, state: Any, emissions: Any, other_forcing: tuple[Any, Any], drivers: Any
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         following = _apply(drivers["carbon"], state, _CARBON) | _apply(drivers["heat"], state, _HEAT)
-        following["atmospheric_carbon"] += emissions * (drivers["periods"] * PERIOD / CO2_PER_CARBON)
+        following["atmospheric_carbon"] += emissions * (drivers["periods"] * _PERIOD / CO2_PER_CARBON)
         forcing = self._forcing(following["atmospheric_carbon"]) + other_forcing[1]
         following["temperature"] += self.temperature_adjustment * drivers["periods"] * forcing
         now = {name: state[name] for name in following}

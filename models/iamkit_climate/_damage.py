@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from iamkit import Component, field, power
+from iamkit_climate._calibrated import Calibrated
 
 
 @jax.custom_jvp
@@ -35,7 +36,7 @@ _usually_square.defjvp(_derivative, symbolic_zeros=True)
 
 
 class Damage(Component, abc.ABC):
-    """The base of damage parts."""
+    """The base of global damage functions."""
 
     @abc.abstractmethod
     def share(self, temperature: Any) -> jax.Array:
@@ -43,7 +44,7 @@ class Damage(Component, abc.ABC):
 
 
 @attrs.frozen(kw_only=True)
-class NordhausDamage(Damage):
+class NordhausDamage(Damage, Calibrated):
     """a₁ T + a₂ |T|^a₃, as in the published programs, and not the D/(1 + D) form (Nordhaus 2017)."""
 
     coefficient: float = field(0.00236, unit="1/degC^a₃", ge=0, doc="Coefficient of the power, a₂.")

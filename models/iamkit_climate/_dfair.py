@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit import IamkitError, TimeGrid, Variable, field
-from iamkit_dice._climate import Climate, InitialClimate
-from iamkit_dice._units import CO2_PER_CARBON
+from iamkit_climate._climate import CO2_PER_CARBON, Climate, InitialClimate
 
 _CO2_PER_POOL_CARBON = 3.667  # the published model uses both ratios
 _LOG_SCALING_RANGE = np.log([0.1, 100])
@@ -29,6 +28,8 @@ class Dfair(Climate):
 
     The last equation fixes α in each step, within the published range of 0.1 to 100. A step's
     emissions reach that step's temperature, and those of the first step never reach the pools.
+    On an uneven grid the pools run ahead of emissions by the shortest step, δ: in place of E(t) they take
+    the mean of E(t) over δ and of the step before over Δ − δ, so no tonne arrives twice or goes missing later.
     The calibration is for 2020. In a model that starts elsewhere, pools, sinks and boxes are scaled
     in proportion to its observed excess carbon and warming.
     """
@@ -62,8 +63,10 @@ class Dfair(Climate):
 
     def drivers(self, grid: TimeGrid) -> dict[str, Any]:
         elapsed = np.append(0, grid.lengths[:-1])
+        rest = np.round(grid.lengths - grid.lengths.min(), 8)  # an even grid has none, whatever its rounding
         return {
             "elapsed": elapsed,
+            "carried": np.append(0, (rest / grid.lengths)[:-1]),
             "length": grid.lengths,
             "heat_left": jnp.exp(-elapsed[:, None] / self.response_times),
         }
@@ -79,18 +82,20 @@ class Dfair(Climate):
             "atmospheric_carbon": observed.atmospheric_carbon,
             "temperature": observed.temperature,
             "lifetime_scaling": 0.5,
+            "last_emissions": 0.0,
         }
 
     def update(
         self, state: Any, emissions: Any, other_forcing: tuple[Any, Any], drivers: Any
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         first = drivers["elapsed"] == 0
+        arriving = emissions + drivers["carried"] * (state["last_emissions"] - emissions)
         response = self.sensitivity / self.doubling_forcing * jnp.array([self.slow_share, 1 - self.slow_share])
 
         def climate(log_scaling: Any) -> tuple[dict[str, Any], jax.Array]:
             lifetimes = jnp.exp(log_scaling) * self.pool_lifetimes
             lost = -jnp.expm1(-drivers["elapsed"] / lifetimes)
-            inflow = self.pool_shares * lifetimes * emissions / _CO2_PER_POOL_CARBON
+            inflow = self.pool_shares * lifetimes * arriving / _CO2_PER_POOL_CARBON
             pools = state["carbon_pools"] + lost * (inflow - state["carbon_pools"])
             carbon = jnp.where(first, state["atmospheric_carbon"], self.equilibrium_carbon + pools.sum())
             forcing = self.doubling_forcing * jnp.log2(carbon / self.equilibrium_carbon) + other_forcing[0]
@@ -109,7 +114,7 @@ class Dfair(Climate):
         # custom_root differentiates the equation at its solution, not the iterations that find it.
         root = jax.lax.custom_root(equation, jnp.log(state["lifetime_scaling"]), _newton, lambda f, y: y / f(1.0))
         now = climate(root)[0] | {"cumulative_emissions": state["cumulative_emissions"]}
-        following = {name: value for name, value in now.items() if name != "forcing"}
+        following = {name: value for name, value in now.items() if name != "forcing"} | {"last_emissions": emissions}
         following["cumulative_emissions"] += drivers["length"] * emissions / CO2_PER_CARBON
         return now, following
 

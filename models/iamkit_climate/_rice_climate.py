@@ -1,19 +1,28 @@
-"""The carbon cycle and warming, in steps of ten years."""
+"""The carbon cycle and warming of RICE-2010, in steps of ten years."""
 
+import copy
+import warnings
 from typing import Any
 
 import attrs
 import jax.numpy as jnp
+import numpy as np
 
-from iamkit import Component, field
+from iamkit import IamkitError, IamkitWarning, TimeGrid, Variable, field
+from iamkit_climate._climate import CO2_PER_CARBON, CO2_PER_UNIT, Climate, Coupling, InitialClimate, Values
+
+_START = ("carbon_2005", "carbon_2015", "temperature_2005", "temperature_2015")
+_OTHER_FORCING = ("initial_other_forcing", "final_other_forcing")
 
 
 @attrs.frozen(kw_only=True)
-class Climate(Component):
+class RiceClimate(Climate):
     """Three carbon reservoirs and two heat reservoirs.
 
     Forcing uses the mean of this decade's and the next decade's carbon, so emissions warm their own
     decade. Carbon and temperature are given for both 2005 and 2015, so the emissions of 2005 do no harm.
+    In another model it takes that model's first carbon and temperature and its other forcing, and
+    the emissions of every decade count.
     """
 
     sensitivity: float = field(3.2, unit="degC", gt=0.5, doc="Equilibrium warming from doubled CO2.")
@@ -36,7 +45,27 @@ class Climate(Component):
     initial_other_forcing: float = field(-0.06, unit="W/m2", doc="Forcing from other gases in 2005.")
     final_other_forcing: float = field(0.3, unit="W/m2", doc="Its level from 2105.")
 
-    def initial_state(self) -> dict[str, Any]:
+    def check(self, grid: TimeGrid) -> None:
+        if not np.allclose(grid.lengths, 10):
+            first, last = grid.boundaries[0], grid.boundaries[0] + 10 * max(grid.lengths.sum() // 10, 1)
+            raise IamkitError(
+                f"{type(self).__name__} takes steps of ten years only, and cannot run on {grid}. "
+                f"Use grid=TimeGrid.regular({first:g}, {last:g}, step=10), or another climate part."
+            )
+
+    def variables(self) -> dict[str, Variable]:
+        return {
+            "ocean_temperature": Variable("degC", "Deep-ocean warming"),
+            "upper_ocean_carbon": Variable("GtC", "Carbon in the upper ocean and biosphere"),
+            "deep_ocean_carbon": Variable("GtC", "Carbon in the deep ocean"),
+        }
+
+    def couple(self, *, year: float, observed: InitialClimate | None, emissions_unit: str) -> Coupling:
+        """Return the part as a model runs it. Without `observed` it starts in 2005, from its own values."""
+        return _ByDecade(part=self, year=year if observed else 2005, observed=observed, emissions_unit=emissions_unit)
+
+    # These two are in RICE's terms, which subclasses rely on. `_ByDecade` translates.
+    def initial_state(self) -> Values:  # type: ignore[override]
         """Return the carbon of this decade and the temperatures last computed."""
         return {
             "atmospheric_carbon": self.carbon_2005,
@@ -46,7 +75,7 @@ class Climate(Component):
             "ocean_temperature": self.ocean_temperature_2005,
         }
 
-    def update(self, state: Any, emissions: Any, index: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    def update(self, state: Any, emissions: Any, index: Any) -> tuple[Values, Values]:  # type: ignore[override]
         """Return this decade's values and the next state, given world emissions in GtC/yr."""
         carbon = {name: state[name] for name in ("atmospheric_carbon", "upper_ocean_carbon", "deep_ocean_carbon")}
         air, upper, deep = carbon.values()
@@ -70,3 +99,46 @@ class Climate(Component):
         }
         following = dict(zip(carbon, (next_air, upper + absorbed - sunk, deep + sunk), strict=True))
         return carbon | heat | {"forcing": forcing}, following | heat
+
+
+@attrs.frozen(kw_only=True)
+class _ByDecade(Coupling):
+    """Puts a model's start and other forcing in the place of the part's own, where the model gives them."""
+
+    part: RiceClimate
+    observed: InitialClimate | None  # type: ignore[assignment]
+
+    def check(self, grid: TimeGrid) -> None:
+        super().check(grid)
+        usual = attrs.fields_dict(type(self.part))
+        idle = [name for name in _START + _OTHER_FORCING if getattr(self.part, name) != usual[name].default]
+        if self.observed and idle:
+            warnings.warn(
+                f"{type(self.part).__name__} takes its start and its other forcing from this model, which leaves "
+                f"{', '.join(idle)} without effect. Set the model's own initial climate or other forcing instead.",
+                IamkitWarning,
+                stacklevel=2,
+            )
+
+    def drivers(self, grid: TimeGrid) -> np.ndarray:
+        # Decade 1 is the one whose temperature is given and whose emissions count, as in any model's first step.
+        return np.arange(len(grid)) + bool(self.observed)
+
+    def initial_state(self) -> Values:
+        return self._part_with(None).initial_state()
+
+    def update(
+        self, state: Any, emissions: Any, other_forcing: tuple[Any, Any] | None, drivers: Any
+    ) -> tuple[Values, Values]:
+        carbon = emissions * (CO2_PER_UNIT[self.emissions_unit] / CO2_PER_CARBON)
+        return self._part_with(other_forcing).update(state, carbon, drivers)
+
+    def _part_with(self, other_forcing: tuple[Any, Any] | None) -> RiceClimate:
+        values = dict.fromkeys(_OTHER_FORCING, other_forcing[0]) if other_forcing else {}
+        if self.observed:
+            carbon, temperature = self.observed.atmospheric_carbon, self.observed.temperature
+            values |= zip(_START, (carbon, carbon, temperature, temperature), strict=True)
+        part = copy.copy(self.part)  # a subclass's validators could not judge traced values
+        for name, value in values.items():
+            object.__setattr__(part, name, value)
+        return part
