@@ -211,14 +211,23 @@ class Rice2010(Model):
         # The workbook repeats the consumption of 2585 in 2595.
         consumption = jnp.where(last, state["last_consumption"], net_output - investment)
         per_capita = 1000 * (consumption + step.consumption_pulse) / flows["population"]
+        weighted = step.drivers["weight"] * flows["population"] * jnp.where(last, self._tail_factor(step), 1)
         outcome = {
             "net_output": net_output,
             "consumption": consumption + step.consumption_pulse,
             "consumption_per_capita": per_capita,
-            "utility": self.preferences.utility(per_capita, step.drivers["weight"] * flows["population"], last),
+            "utility": self.preferences.utility(per_capita, weighted, last),
         }
         capital = power(1 - self.economy.depreciation, step.length) * state["capital"] + step.length * investment
         return outcome, flows["next_state"] | {"capital": capital, "last_consumption": consumption}
+
+    def _tail_factor(self, step: Step) -> jax.Array:
+        """Return what turns the last decade's sum over all later ones from the model's own rate to the scenario's."""
+        before, after = self.discount_factors(10.0 * np.array([STEPS - 1, STEPS]))
+        # The forward rate is the same on all paths, so random rates leave expected welfare alone.
+        lost = -jnp.expm1(-step.forward_rate * step.length)
+        positive = lost > 0  # or else the sum has no finite value; the inner `where` keeps gradients finite
+        return jnp.where(positive, (1 - after / before) / jnp.where(positive, lost, 1), jnp.nan)
 
     def abatement_at_price(self, price: Any, step: Step) -> jax.Array:
         return self.emissions.rate(price, step.drivers["backstop_price"])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import iamkit
+from iamkit_hull_white import HullWhite
 from iamkit_ramps import Ramp
 from iamkit_rice import Rice2010, ScarcityRent, WorkbookSlips
 from support import close, refused
@@ -80,3 +81,18 @@ def test_a_ramp_is_not_caught_at_the_antarctic_threshold():
     scanned = iamkit.sweep(scenario, {"ramp.full_abatement_time": range(140, 240, 4)})["welfare"].values
     assert ((scanned[1:-1] > scanned[:-2]) & (scanned[1:-1] > scanned[2:])).sum() > 1
     assert scenario.optimize().welfare >= scanned.max()
+
+
+def test_a_curve_and_the_parameter_agree_on_the_last_decade():
+    baseline = Rice2010().baseline()
+    by_curve = baseline.attach(iamkit.ConstantRate(0.001, compounding="annual"))
+    by_parameter = baseline.with_parameters({"model.preferences.time_preference": 0.001})
+    close(by_curve.simulate()["utility"], by_parameter.simulate()["utility"], 1e-10)
+    with refused("2595"):
+        by_curve.with_parameters({"constant_rate.rate": -0.001}).simulate()
+
+
+@pytest.mark.slow
+def test_random_rates_leave_the_last_decade_its_expected_worth():
+    curve = Rice2010().baseline().attach(iamkit.ConstantRate(0.001))
+    close(curve.attach(HullWhite()).simulate(paths=16).welfare, curve.simulate().welfare, 1e-10)
