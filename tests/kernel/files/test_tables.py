@@ -7,15 +7,6 @@ from support import close, refused
 PLAIN = "year,rate\n2015,0.015\n2020,0.0125\n2025,-0.001\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, quantity="rate", **options):
-        (tmp_path / "table.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return iamkit.read_table(tmp_path / "table.csv", quantity, **options)
-
-    return read
-
-
 @pytest.mark.parametrize(
     "content",
     [
