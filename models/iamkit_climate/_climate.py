@@ -78,6 +78,11 @@ class Coupling:
                 f"{type(self.part).__name__} is given the climate of {self.year:g}, but {grid} starts elsewhere. "
                 f"Start it in {self.year:g}."
             )
+        if (grid.years != grid.boundaries[:-1]).any():
+            raise IamkitError(
+                f"{type(self.part).__name__} gives the climate at the start of each step, but {grid} asks for other "
+                "dates. Leave out `dates`."
+            )
         self.part.check(grid)
 
     def variables(self) -> dict[str, Variable]:

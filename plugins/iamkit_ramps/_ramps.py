@@ -14,7 +14,7 @@ from iamkit import FreeParameter, IamkitError, Policy, Setting, Step, field
 class _FromFirstRate(Policy):
     """Starts from the model's own first value of the control, μ₀."""
 
-    _usual_control: ClassVar[str] = "abatement_rate"
+    usual_control: ClassVar[str] = "abatement_rate"
 
     control: str = field("abatement_rate", kind=str, kw_only=True, doc="The control that the ramp sets.")
 
@@ -22,30 +22,31 @@ class _FromFirstRate(Policy):
         super().__init_subclass__(**kwargs)
         # A subclass may name its control in a class variable, which attrs would drop in favour of the field.
         if isinstance(control := vars(cls).get("control"), str):
-            cls._usual_control = control
+            cls.usual_control = control
 
     def __attrs_post_init__(self) -> None:
         if self.control == "abatement_rate":
-            object.__setattr__(self, "control", self._usual_control)
+            object.__setattr__(self, "control", self.usual_control)
 
     @property
     def name(self) -> str:
-        return super().name if self.control == self._usual_control else f"{super().name}.{self.control}"
+        return super().name if self.control == self.usual_control else f"{super().name}.{self.control}"
 
     def check(self, setting: Setting) -> None:
-        shape = setting.controls[self.control].start.shape[1:]
+        shape = np.shape(setting.controls[self.control].start)[1:]
         for name, value in attrs.asdict(self).items():
             if np.shape(value) not in ((), shape):
                 raise IamkitError(f"{name} has {np.size(value)} values. Give one, or one for each region of the model.")
 
     def drivers(self, setting: Setting) -> Any:
         control = setting.controls[self.control]
-        first, *domain = (jnp.broadcast_to(value, control.start.shape) for value in (control.start[0], *control.domain))
-        return first if self.control == self._usual_control else (first, *domain)
+        start = jnp.asarray(control.start)
+        first, *domain = (jnp.broadcast_to(value, start.shape) for value in (start[0], *control.domain))
+        return first if self.control == self.usual_control else (first, *domain)
 
     def _range(self, step: Step) -> tuple[Any, Any, Any]:
         """Return the first, least and full value. Abatement is full at 1, although a model may allow removal."""
-        return (step.drivers, 0, 1) if self.control == self._usual_control else step.drivers
+        return (step.drivers, 0, 1) if self.control == self.usual_control else step.drivers
 
 
 @attrs.frozen
@@ -67,7 +68,7 @@ class Ramp(_FromFirstRate):
         super().check(setting)
         least, most = setting.controls[self.control].domain
         if self.target is None:
-            if self.control != self._usual_control and not np.isfinite(most).all():
+            if self.control != self.usual_control and not np.isfinite(most).all():
                 raise IamkitError(f"{self.control} has no greatest value for the ramp to end at. Give a `target`.")
         elif np.any((self.target < least) | (self.target > most)):
             raise IamkitError(f"the target is {self.target}. Keep it within the model's domain, {least} to {most}.")
@@ -81,9 +82,8 @@ class Ramp(_FromFirstRate):
 
     def free_parameters(self, setting: Setting) -> dict[str, FreeParameter]:
         # All times within the first step are the same policy, and a search there would see no slope.
-        return {
-            "full_abatement_time": FreeParameter(self.full_abatement_time, lower=setting.grid.lengths[0] * (1 + 1e-9))
-        }
+        first_step = setting.grid.from_date_to_date.lengths[0]
+        return {"full_abatement_time": FreeParameter(self.full_abatement_time, lower=first_step * (1 + 1e-9))}
 
 
 @attrs.frozen

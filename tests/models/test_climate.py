@@ -161,6 +161,8 @@ def test_misfits_are_refused_or_pointed_out():
         Scenario(Dice2016(climate=RiceClimate()))
     with refused("iamkit_rice.Damage. Give an instance of Damage from iamkit_climate"):
         Dice2016(damage=iamkit_rice.Damage())
+    with refused("Leave out `dates`"):
+        Scenario(Dice2016(), TimeGrid([2015, 2020, 2030], dates=[2015, 2025]))
     with refused("both define 'sea_level'"):
         Scenario(Rice2010(climate=Seas()))
     with pytest.warns(IamkitWarning, match="temperature_2015 without effect"):
