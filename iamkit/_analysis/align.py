@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,15 +10,10 @@ import numpy as np
 import xarray as xr
 
 from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.labels import WORLD
+from iamkit._basics.units import conversion
 
-WORLD = "World"
-CO2_PER_CARBON = 44 / 12
 _CURRENCY = "<currency>"
-_TO_CO2 = {
-    "GtC/yr": ("GtCO2/yr", CO2_PER_CARBON),
-    f"GtC/(trillion {_CURRENCY})": (f"GtCO2/(trillion {_CURRENCY})", CO2_PER_CARBON),
-    f"{_CURRENCY}/tC": (f"{_CURRENCY}/tCO2", 1 / CO2_PER_CARBON),
-}
 
 
 def check_results(results: Any, function: str) -> None:
@@ -85,11 +81,21 @@ def stack(datasets: list[xr.Dataset], dim: str) -> xr.Dataset:
     return xr.Dataset(joined, labels)
 
 
+def _in_co2(units: str) -> tuple[str, float]:
+    """Return a unit with CO2 in place of carbon, and the factor that leads there."""
+    target = re.sub(r"\b([kMG]?t ?)C\b", r"\1CO2", units)
+    try:
+        return target, conversion(units.replace(_CURRENCY, "USD"), target.replace(_CURRENCY, "USD")).factor
+    except IamkitError:
+        return units, 1.0
+
+
 def _common_units(name: str, given: dict[int, tuple[str, str]]) -> tuple[str, dict[int, float]]:
     """Return one unit for a variable, and the factor that takes each result to it."""
     generic = {k: (units.replace(currency, _CURRENCY), 1.0) for k, (units, currency) in given.items()}
     if len({units for units, _ in generic.values()}) > 1:
-        generic = {k: _TO_CO2.get(units, (units, 1.0)) for k, (units, _) in generic.items()}
+        in_co2 = {k: _in_co2(units) for k, (units, _) in generic.items()}
+        generic = in_co2 if len({units for units, _ in in_co2.values()}) == 1 else generic
     units = sorted({units for units, _ in generic.values()})
     if len(units) > 1:
         warn(f"{name} has different units ({', '.join(units)}) and is not converted. Compare it with care.")

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from iamkit._analysis.align import WORLD, check_results, path_means, stack, with_world
+from iamkit._analysis.align import check_results, path_means, stack, with_world
 from iamkit._analysis.equivalent import Equivalents
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
+from iamkit._basics.labels import WORLD
 from iamkit._engine.dataset import BAND
 from iamkit._scenario.result import Result, check_result
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
-from iamkit._analysis.align import CO2_PER_CARBON, WORLD, check_results, path_means, with_world
+from iamkit._analysis.align import check_results, path_means, with_world
 from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.labels import WORLD
+from iamkit._basics.units import conversion
 from iamkit._files.disk import PathLike
 from iamkit._files.spreadsheet import write_table
 from iamkit._scenario.result import Result, check_result
@@ -33,23 +36,20 @@ _NAMES = {
     "abatement_rate": "Abatement Rate",
     "savings_rate": "Savings Rate",
 }
+# Spelt so that pyam converts them. It cannot where a gas divides, unless the gas is iam-units' own factor `a_CO2`,
+# and it would take °C for a temperature and not a difference.
+_UNITS = ("Mt CO2/yr", "billion USD/yr", "billion USD", "USD/(t a_CO2)", "ppm", "K", "W/m^2", "million", "%")
 
 
-def _conversions(currency: str) -> dict[str, tuple[str, float]]:
+def _iamc_unit(units: str, currency: str) -> tuple[str, float] | None:
+    """Return the IAMC form of a unit, in the result's own prices, and the factor that leads there."""
     code = re.sub(r"^(\d{4}) (?:\w+ )?(\w+)$", r"\2_\1", currency)
-    return {
-        "GtCO2/yr": ("Mt CO2/yr", 1000),
-        "GtC/yr": ("Mt CO2/yr", 1000 * CO2_PER_CARBON),
-        f"trillion {currency}/yr": (f"billion {code}/yr", 1000),
-        f"trillion {currency}": (f"billion {code}", 1000),
-        f"{currency}/tCO2": (f"{code}/t CO2", 1),
-        f"{currency}/tC": (f"{code}/t CO2", 1 / CO2_PER_CARBON),
-        "GtC": ("ppm", 1 / 2.13),
-        "degC": ("°C", 1),
-        "W/m2": ("W/m2", 1),
-        "million": ("million", 1),
-        "1": ("%", 100),
-    }
+    own = units.replace(currency, "USD")
+    for unit in _UNITS:
+        with contextlib.suppress(IamkitError):
+            if not (way := conversion(own, unit)).guess and ("USD" in unit) == (currency in units):
+                return unit.replace("USD", code), way.factor
+    return None
 
 
 def export_iamc(results: Mapping[str, Result], path: PathLike) -> None:
@@ -67,14 +67,13 @@ def _rows(scenario: str, result: Result) -> Iterator[dict[Any, Any]]:
     data = with_world(path_means(check_result(result, repr(scenario)).data))
     if data["year"].dtype.kind != "i":
         raise IamkitError(f"The IAMC format has whole years only, and {scenario!r} has steps in between. Use `save`.")
-    conversions = _conversions(data.attrs["currency"])
     for name, variable in _NAMES.items():
         if name not in data:
             continue
-        if data[name].attrs["units"] not in conversions:
+        if (form := _iamc_unit(data[name].attrs["units"], data.attrs["currency"])) is None:
             warn(f"{name} of {scenario!r} is not exported: its unit {data[name].attrs['units']!r} has no IAMC form.")
             continue
-        unit, factor = conversions[data[name].attrs["units"]]
+        unit, factor = form
         values = (
             data[name]
             if "region" in data[name].dims

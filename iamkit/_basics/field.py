@@ -12,6 +12,8 @@ import numpy as np
 
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError
+from iamkit._basics.labels import has_labels, labelled
+from iamkit._basics.stated import Stated, depends_on_model, in_unit, stated, units_of
 from iamkit._basics.table import Table, as_table, is_tabular
 
 _RELATIONS = {
@@ -45,12 +47,13 @@ def field(
         default: The default. `None` makes the field optional.
         doc: What the field means, with the source's symbol.
         unit: Its unit, `"1"` for a pure number. A field with a unit must hold finite numbers.
+            A value that states another unit is converted. `"USD"` is the model's currency and price year.
         gt: Values must be above this. `ge`, `lt` and `le` work alike.
         ge: The least valid value.
         lt: Values must be below this.
         le: The greatest valid value.
-        array: Also accept a sequence of numbers.
-        table: Also accept values by year: a `Table`, a dict, a pandas Series or a DataArray.
+        array: Also accept a sequence of numbers. One labelled by region is put in the model's order.
+        table: Also accept values by year: a `Table`, a dict, a pandas object or a DataArray.
         choices: The valid names, for a text field.
         kind: The class that the value must be an instance of, for a part.
         static: The value sets array sizes or picks code, so changing it recompiles.
@@ -60,12 +63,16 @@ def field(
     """
     limits = {name: limit for name, limit in {"gt": gt, "ge": ge, "lt": lt, "le": le}.items() if limit is not None}
 
-    def convert(value: Any) -> Any:
-        if unit is None or isinstance(value, jax.core.Tracer):
+    def convert(value: Any, owner: object, attribute: attrs.Attribute[Any]) -> Any:
+        if unit is None or value is None or type(value) is float or isinstance(value, jax.core.Tracer):
             return value
-        if table and is_tabular(value):
-            return as_table(value)
-        return as_numbers(value)
+        where = f"{type(owner).__name__}.{attribute.name}"
+        try:
+            value = as_table(value) if table and is_tabular(value) else as_stated(value, array)
+        except IamkitError as error:
+            raise IamkitError(f"{where}: {error}") from None
+        # What depends on the model is converted when the two meet.
+        return value if not units_of(value)[0] or depends_on_model(unit) else in_unit(value, unit, where)
 
     def validate(owner: object, attribute: attrs.Attribute[Any], value: Any) -> None:
         where = f"{type(owner).__name__}.{attribute.name}"
@@ -83,7 +90,8 @@ def field(
         if not is_number(numbers) or (np.ndim(numbers) and not array and numbers is value):
             forms = "a number" + ", a sequence of numbers" * array + " or a table by year" * table
             raise IamkitError(f"{where} is {value!r}. Give {forms}.")
-        valid = in_range(numbers, limits)
+        given, converted = units_of(value)
+        valid = in_range(numbers, {} if given and not converted else limits)
         if not valid.all():
             rule = " and ".join(["finite", *(f"{_RELATIONS[name][1]} {limit:g}" for name, limit in limits.items())])
             bad = np.asarray(numbers)[~valid].flat[0]
@@ -93,9 +101,20 @@ def field(
     metadata |= {"overridden_by": overridden_by} if overridden_by else {}
     # Newer attrs reads an explicit False as overriding the class's own kw_only.
     options: dict[str, Any] = {"kw_only": True} if kw_only else {}
+    converter = attrs.Converter(convert, takes_self=True, takes_field=True)
     return attrs.field(
-        default=default, converter=convert, validator=validate, metadata=metadata, eq=comparable, **options
+        default=default, converter=converter, validator=validate, metadata=metadata, eq=comparable, **options
     )
+
+
+def as_stated(value: Any, array: bool = True) -> Any:
+    """Return numbers that keep their unit and labels, if they have any."""
+    if isinstance(value, Stated) and value.given:
+        return value
+    if not has_labels(value) or (isinstance(value, Mapping) and not array):
+        return as_numbers(value)
+    given = labelled(value)
+    return stated(given.values, given) if given.unit or (given.axes and array) else as_numbers(given.values)
 
 
 def in_range(values: Any, limits: Mapping[str, float]) -> np.ndarray:
@@ -106,7 +125,12 @@ def in_range(values: Any, limits: Mapping[str, float]) -> np.ndarray:
 
 
 def comparable(value: Any) -> Any:
-    return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+    numbers = (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+    if isinstance(value, Stated) and value.given:
+        labels = () if value.arranged else value.given.axes
+        if labels or (value.given.unit and not value.unit):
+            return numbers, labels, value.unit or value.given.unit
+    return numbers
 
 
 def as_names(names: Any, argument: str) -> tuple[str, ...]:

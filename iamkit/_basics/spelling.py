@@ -13,7 +13,7 @@ _CURRENCIES = "USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|INR"
 MONEY = re.compile(rf"({_CURRENCIES})(?:_(\d{{4}}|current))?")
 
 _YEAR = r"(?:19|20)\d\d"
-_MASS = "[kMG]?t|[kMGTP]?g"
+_MASS = "[kMG]?t|[kMGTP]?g|mt|MT"
 _GAS = "|".join(GASES)
 _REWRITES = [
     (re.compile(pattern), replacement)
@@ -21,9 +21,12 @@ _REWRITES = [
         ("\u2212", "-"),
         (r"(?i),?\s+or\s+local currency.*|\bconstant\b|\bmetric\s+(?=ton)", ""),
         (r"(?i)(%|\bper ?cent|\bshare|\bfraction) of [a-z ]+$", r"\1"),
+        (r"(?i)^in (?=\D)|(?<=illion) of\b|(?<=illions) of\b|(?<=thousands) of\b", ""),
+        (rf",? (?:in|at) ({_YEAR}) prices", r" \1"),
         (r"(?i)\bper cent\b|\bpercentage(?: points?)?", "%"),
         (r"(?i)\bbasis[ _]points?", "bp"),
         (r"(?i)(?<!\w)p\. ?a\.?|/\s*a\b|\ba-1", "/yr"),
+        (r"\ba_(CO2|C)\b", r"\1"),  # as iam-units names a gas
         (r"(?i)\bper\b", "/"),
         (r"(?:°\s*|\b(?i:deg(?:rees?)?)[ _]?)([CFK])(?i:elsius|ahrenheit)?\b", r"deg\1"),
         (r"√(\w+)", r"\1^0.5"),
@@ -91,7 +94,7 @@ def parse(text: str) -> Terms | None:
     if text != "1" and not re.search(r"[^\d\s.,e+()/*-]", text):
         return None
     for pattern, replacement in _REWRITES:
-        text = pattern.sub(replacement, text)  # type: ignore[call-overload]
+        text = pattern.sub(replacement, text)
     text = re.sub(r"^\s*/", "1/", text).strip()
     try:
         terms, rest = _quotient(text)
@@ -99,12 +102,11 @@ def parse(text: str) -> Terms | None:
         return None
     if rest or not 0 < terms.scale < float("inf"):
         return None
-    powers = {name: power for name, power in terms.powers.items() if name != "people"}
+    powers = dict(terms.powers)
     if "C" in powers and not any(re.fullmatch(rf"{_MASS}|\w*(?:gram|ton)", name) for name in powers):
         powers["K"] = powers.pop("C")  # a degree sign lost on the way
-    # "million" alone counts people, and "per head" goes without saying.
-    if not powers and ("people" in terms.powers or text.lower() in _MULTIPLES):
-        powers = {"people": terms.powers.get("people", 1)}
+    if powers.keys() <= {"yr"} and text.partition("/")[0].strip("() ").lower() in _MULTIPLES:
+        powers["people"] = 1  # "million" alone counts people
     return Terms(terms.scale, powers)
 
 
@@ -143,8 +145,6 @@ def _word(word: str, any_number: bool) -> Terms:
         if not (re.fullmatch(r"1|10{3,}|1e[+-]?\d+", word) or any_number):
             raise ValueError(word)
         return Terms(float(word))
-    if word == "mt":  # a metric tonne to some, a million to others and a thousandth to pint
-        raise ValueError(word)
     if folded in _MULTIPLES or folded in _FRACTIONS:
         return Terms((_MULTIPLES | _FRACTIONS)[folded])
     symbol, scale = ("people", 1.0) if folded in _PEOPLE else _SYMBOLS.get(folded, (word, 1.0))

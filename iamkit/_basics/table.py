@@ -11,20 +11,12 @@ import numpy as np
 from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import SAME_DATE
+from iamkit._basics.labels import axis, common_unit, floats, is_world, labelled, region_order
 from iamkit._basics.units import convert
 
 
-def _floats(values: Any) -> np.ndarray:
-    try:
-        array = np.array(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise IamkitError(f"A table holds numbers by year, but {error}. Use `iamkit.read_table` for text.") from None
-    array.flags.writeable = False
-    return array
-
-
 def _years(years: Any) -> tuple[float, ...]:
-    return tuple(_floats(years).ravel().tolist())
+    return tuple(floats(years).ravel().tolist())
 
 
 def _names(names: Any) -> tuple[str, ...]:
@@ -35,7 +27,7 @@ def _names(names: Any) -> tuple[str, ...]:
 class Table(Component):
     """Values by calendar year, linear in between. `read_table` makes one from a file.
 
-    Fields that take a table also take a dict, a pandas Series or a DataArray indexed by year.
+    Fields that take a table also take a dict, a pandas object or a DataArray, by year, by region or by both.
 
     Attributes:
         years: Increasing calendar years.
@@ -46,14 +38,14 @@ class Table(Component):
         unit: The unit of the values. Whatever takes the table converts them; without one, they are in its unit.
         region: The region that a single series is for, if it says so.
         by: `"maturity"` if `years` holds years from the start of a run, as in a yield curve.
-        stated_unit: The unit in which the values were first given, if they have been converted.
+        stated_unit: The unit in which the values were first given, once a field has converted them.
 
     >>> Table([2020, 2030], [0.1, 0.3], extend="hold").at([2025, 2100]).tolist()
     [0.2, 0.3]
     """
 
     years: tuple[float, ...] = attrs.field(converter=_years, metadata={"static": True})
-    values: np.ndarray = attrs.field(converter=_floats, eq=lambda values: np.asarray(values).tobytes())
+    values: np.ndarray = attrs.field(converter=floats, eq=lambda values: np.asarray(values).tobytes())
     regions: tuple[str, ...] = attrs.field(default=(), converter=_names, metadata={"static": True})
     extend: str | None = None
     unit: str | None = attrs.field(default=None, kw_only=True)
@@ -89,8 +81,7 @@ class Table(Component):
         """
         if self.unit is None:
             raise IamkitError(f"A table without a unit cannot be converted to {unit!r}. State it with `unit=`.")
-        values = convert(self.values, self.unit, unit)
-        return attrs.evolve(self, values=values, unit=unit, stated_unit=self.stated_unit or self.unit)
+        return attrs.evolve(self, values=convert(self.values, self.unit, unit), unit=unit, stated_unit=None)
 
     def at(self, years: Any, regions: Sequence[str] = ()) -> Any:
         """Return the values in the given years, with one column for each of `regions` if the table has any."""
@@ -99,16 +90,16 @@ class Table(Component):
             raise IamkitError(
                 f"A table covers {known[0]:g} to {known[-1]:g}, but {years.min():g} to {years.max():g} is needed. "
                 'Add the missing years, or pass extend="hold" to `Table` or `read_table` to continue its end values.'
+                + ' If these are maturities, say by="maturity".'
+                * bool(known[-1] < 1000 <= years.min())
             )
         values: Any = self.values
-        if self.regions:
-            columns = {name.casefold(): column for column, name in enumerate(self.regions)}
-            if set(columns) != {name.casefold() for name in regions}:
-                raise IamkitError(
-                    f"A table has the regions {', '.join(self.regions)}. "
-                    f"Give {', '.join(regions) or 'a single series'} instead."
-                )
-            values = values[:, np.array([columns[name.casefold()] for name in regions])]
+        if self.regions and regions:
+            values = values[:, np.array(region_order(self.regions, regions))]
+        elif self.regions:
+            if not (world := [column for column, name in enumerate(self.regions) if is_world(name)]):
+                raise IamkitError(f"A table has the regions {', '.join(self.regions)}. Give a single series instead.")
+            values = values[:, world[0]]
         position = np.interp(years, known, np.arange(len(known)))
         before = position.astype(int)
         share = (position - before).reshape(position.shape + (1,) * (values.ndim - 1))
@@ -119,16 +110,52 @@ def is_tabular(value: object) -> bool:
     return isinstance(value, Table | Mapping) or hasattr(value, "to_xarray") or bool(getattr(value, "dims", ()))
 
 
+def is_constant(table: Table) -> bool:
+    """Return whether the table is the same at all dates, as one made of a number for each region is."""
+    return len(table.years) == 1 and table.extend == "hold"
+
+
 def as_table(value: Any) -> Table:
     if isinstance(value, Table):
         return value
-    if isinstance(value, Mapping):
-        years = _floats(list(value))
-        order = np.argsort(years)
-        return Table(years[order], _floats(list(value.values()))[order])
-    if hasattr(value, "dims"):
-        if set(value.dims) not in ({"year"}, {"year", "region"}):
-            raise IamkitError(f"A table has the dimensions {value.dims}. Give `year`, or `year` and `region`.")
-        value = value.transpose("year", ...).to_pandas()
-    value = value.sort_index()
-    return Table(value.index, value.to_numpy(), getattr(value, "columns", ()))
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value) and axis(value).kind == "region":
+        return _side_by_side(value)
+    given = labelled(value)
+    dated = [place for place, along in enumerate(given.axes) if along.kind != "region"]
+    named = [along.labels for along in given.axes if along.kind == "region"]
+    if len(dated) > 1 or len(named) > 1 or not all(along.labels for along in given.axes):
+        found = f"the dimensions {value.dims}" if hasattr(value, "dims") else "other labels than years and regions"
+        raise IamkitError(f"A table has {found}. Give `year`, or `year` and `region`, each with its labels.")
+    years = np.array(given.axes[dated[0]].labels if dated else [0.0])
+    values = (np.moveaxis(given.values, dated[0], 0) if dated else given.values[None])[np.argsort(years)]
+    regions: tuple[str, ...] = named[0] if named else ()
+    region = given.region
+    if len(regions) == 1:
+        values, regions, region = values[:, 0], (), regions[0]
+    by: Any = "maturity" if dated and given.axes[dated[0]].kind == "maturity" else "year"
+    return Table(np.sort(years), values, regions, None if dated else "hold", unit=given.unit, region=region, by=by)
+
+
+def _side_by_side(series: Mapping[str, Any]) -> Table:
+    """Join a number or a series for each region, over the years that all of them cover."""
+    tables = [as_table(item) if is_tabular(item) else _constant(item) for item in series.values()]
+    for name, table in zip(series, tables, strict=True):
+        if table.regions or table.by != "year":
+            raise IamkitError(f"The values for {name} are not one series by year. Give a number or such a series.")
+    unit = common_unit([table.unit for table in tables])
+    years = np.unique([year for table in tables if not is_constant(table) for year in table.years] or [0.0])
+    bounded = [table for table in tables if table.extend is None]
+    for table in bounded:
+        years = years[(table.years[0] <= years) & (years <= table.years[-1])]
+    if not years.size:
+        raise IamkitError(f"The series for {', '.join(series)} have no year in common. Extend them.")
+    values = np.stack([(table.to(unit) if unit else table).at(years) for table in tables], axis=1)
+    extend = None if bounded else "hold"
+    if len(series) == 1:
+        return Table(years, values[:, 0], extend=extend, unit=unit, region=next(iter(series)))
+    return Table(years, values, series, extend, unit=unit)
+
+
+def _constant(number: Any) -> Table:
+    given = labelled(number)
+    return Table([0], [given.values], extend="hold", unit=given.unit)

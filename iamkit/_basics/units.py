@@ -12,7 +12,8 @@ from iamkit._basics.errors import IamkitError
 from iamkit._basics.spelling import GASES, MONEY, Terms, parse
 
 _IN_CO2 = {"CO2": 1.0, "CO2e": 1.0, "C": 44 / 12}
-_PPM = Terms(2.13, {"Gt": 1, "C": 1})  # of CO2 in the atmosphere, as in DICE
+_GTC_PER_PPM = 2.13  # of CO2 in the atmosphere, as in DICE
+_OWN = {"people", "utils", "ppm"}  # to pint, these are unknown or mere numbers
 _DEFLATORS = {"USD": "US GDP deflator", "EUR": "euro area's GDP deflator"}
 
 
@@ -74,6 +75,8 @@ def conversion(source: str, target: str) -> Conversion:
 def _terms(unit: str) -> Terms:
     if (terms := parse(unit)) is None:
         raise _not_understood(unit)
+    if terms.powers.keys() & {"mt", "MT"}:
+        raise IamkitError('"mt" and "MT" are a tonne to some and a million tonnes to others. Write "t" or "Mt".')
     return terms
 
 
@@ -89,30 +92,32 @@ def _misfit() -> IamkitError:
 
 
 def _conversion(source: Terms, target: Terms) -> Conversion:
-    basis, guess = [], ""
-    if (source.powers == {"ppm": 1}) != (target.powers == {"ppm": 1}):
-        source, target = (_PPM if terms == Terms(1.0, {"ppm": 1}) else terms for terms in (source, target))
-        basis.append("2.13 GtC per ppm")
+    basis, guess, factor = [], "", 1.0
+    ppm, gtc = Terms(1.0, {"ppm": 1}), Terms(1.0, {"Gt": 1, "C": 1})
+    if ppm in (source, target) and source.powers != target.powers:
+        source, target, factor = (gtc, target, _GTC_PER_PPM) if source == ppm else (source, gtc, 1 / _GTC_PER_PPM)
+        basis.append(f"{_GTC_PER_PPM} GtC per ppm")
 
+    source, target = _per_head(source, target), _per_head(target, source)
     ratio = source.times(target, -1)
     mine, theirs = ({name: n for name, n in side.powers.items() if name in GASES} for side in (source, target))
     gases = {name: n for name, n in ratio.powers.items() if name in GASES}
-    factor = 1.0
     if theirs and not mine:
         guess = f"it names no gas, so its tonnes are taken as tonnes of {next(iter(theirs))}"
     elif mine and theirs and gases:
-        if sum(gases.values()):
+        if sum(gases.values()) != 0:
             raise _misfit()
         if not gases.keys() <= _IN_CO2.keys():
             raise IamkitError("they are different gases. Apply the warming potential of your choice first.")
         for name, power in gases.items():
-            factor *= _IN_CO2[name] ** power
+            factor *= _IN_CO2[name] ** power if power > 0 else 1 / _IN_CO2[name] ** -power
         basis += ["44/12 t CO2 per t C"] * ("C" in gases) + ["CO2e counted as CO2"] * ("CO2e" in gases)
 
     money = {name: n for name, n in ratio.powers.items() if MONEY.fullmatch(name)}
     rest = {name: n for name, n in ratio.powers.items() if name not in gases and name not in money}
     powers = {name: n for name, n in rest.items() if name != "yr"}
-    if sum(money.values()) or len(money) > 2 or rest.keys() & {"people", "utils", "ppm"} or (rest and not powers):
+    lone_gas = bool(mine or theirs) and not (source.powers and target.powers)
+    if lone_gas or sum(money.values()) or len(money) > 2 or rest.keys() & _OWN or (rest and not powers):
         _require_known(powers)
         raise _misfit()
     scale = float(f"{ratio.scale * _physical(rest):.14g}")  # sheds the rounding of powers of ten
@@ -122,6 +127,14 @@ def _conversion(source: Terms, target: Terms) -> Conversion:
         factor *= deflator ** money[old]
         basis += [named] if named else []
     return Conversion(scale * factor, tuple(basis), guess)
+
+
+def _per_head(terms: Terms, other: Terms) -> Terms:
+    """Models give money per head in thousands and leave "per head" unsaid."""
+    unsaid = other.powers.get("people") == -1 and "people" not in terms.powers
+    if unsaid and terms.scale == 1e3 and any(map(MONEY.fullmatch, terms.powers)):
+        return terms.times(Terms(1.0, {"people": -1}))
+    return terms
 
 
 def _registry() -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import field
-from iamkit._basics.grid import TimeGrid
+from iamkit._basics.grid import SAME_DATE, TimeGrid
 from iamkit._basics.table import Table
 from iamkit._contract.plugin import DiscountCurve
 from iamkit._contract.setting import Setting
@@ -41,19 +41,79 @@ class ConstantRate(DiscountCurve):
         return _discount(self.rate, grid, self.compounding)
 
 
+def _origin(rates: Table, grid: TimeGrid) -> float:
+    """Return the calendar year from which the table counts."""
+    return grid.years[0] if rates.by == "maturity" else 0.0
+
+
+def _check_table(rates: Any) -> None:
+    if not isinstance(rates, Table):
+        raise IamkitError(
+            "it takes rates by calendar year, as in {2015: 0.02, 2515: 0.01}, "
+            'or a Table with by="maturity"; else use ConstantRate.'
+        )
+    if rates.regions:
+        raise IamkitError(
+            f"it has rates for {', '.join(rates.regions)}, but one curve serves all. Give a single series."
+        )
+
+
 @attrs.frozen
 class ZeroCurve(DiscountCurve):
-    """Discounts utility by exp(−z(t) t), with the zero rate z linear between the years of a table."""
+    """Discounts utility by exp(−z(t) t), with the zero rate z linear between the years of a table.
 
-    rates: Any = _rate("The zero rate from the first year of the grid to each calendar year.", table=True)
+    In a `Table` with `by="maturity"`, the rate of the shortest maturity also holds before it.
+    """
+
+    rates: Any = _rate("The zero rate from the first year of the grid to each calendar year or maturity.", table=True)
     compounding: str = _compounding()
 
+    def _dates(self, grid: TimeGrid) -> np.ndarray:
+        dates = grid.boundaries - _origin(self.rates, grid)
+        # The end of the grid only sets the last short rate, so the table need not reach it.
+        dates[-1] = max(dates[-2], min(dates[-1], self.rates.years[-1]))
+        return np.maximum(dates, self.rates.years[0]) if self.rates.by == "maturity" else dates
+
     def check(self, setting: Setting) -> None:
-        if not isinstance(self.rates, Table):
-            raise IamkitError("it takes rates by calendar year, as in {2015: 0.02, 2515: 0.01}; else use ConstantRate.")
-        self.rates.at(setting.grid.years)
+        _check_table(self.rates)
+        self.rates.at(self._dates(setting.grid)[:-1])
 
     def discount_factors(self, grid: TimeGrid) -> jax.Array:
-        # The end of the grid only sets the last short rate, so the table need not reach it.
-        end = max(grid.years[-1], min(grid.boundaries[-1], self.rates.years[-1]))
-        return _discount(self.rates.at(np.append(grid.years, end)), grid, self.compounding)
+        return _discount(self.rates.at(self._dates(grid)), grid, self.compounding)
+
+
+@attrs.frozen
+class ForwardCurve(DiscountCurve):
+    """Discounts utility by exp(−∫f dt), with a forward rate f that holds stepwise. It may change inside a step.
+
+    By default each rate holds from its year or maturity to the next, and the last for ever, so 3.5 % for
+    30 years and 3 % after that is `Table([0, 30], [0.035, 0.03], by="maturity")`. With `holds="until"` each
+    holds from the one before to its own, as yield curves are published, and the first from the start.
+    """
+
+    rates: Any = _rate("The forward rates by calendar year or maturity.", table=True)
+    compounding: str = _compounding()
+    holds: str = field("from", choices=("from", "until"), kw_only=True, doc="Which end of its interval a rate names.")
+
+    def check(self, setting: Setting) -> None:
+        _check_table(self.rates)
+        first, last = self.rates.years[0], self.rates.years[-1]
+        start, end = setting.grid.years[[0, -1]] - _origin(self.rates, setting.grid)
+        if self.holds == "until":
+            if last < end - SAME_DATE and not self.rates.extend:
+                raise IamkitError(f'its rates end at {last:g}, but {end:g} is needed. Add more, or pass extend="hold".')
+        elif first > start + SAME_DATE and (self.rates.by == "maturity" or not self.rates.extend):
+            raise IamkitError(
+                f"its first rate holds from {first:g}, but one from {start:g} is needed. "
+                'Add it, or pass holds="until" if each rate names the end of its interval.'
+            )
+        elif len(self.rates.years) > 1 and last < 1000 <= start and not self.rates.extend:
+            raise IamkitError(f'its years end at {last:g}. If they are maturities, give a Table with by="maturity".')
+
+    def discount_factors(self, grid: TimeGrid) -> jax.Array:
+        changes = self.rates.years[1:] if self.holds == "from" else self.rates.years[:-1]
+        edges = np.array([-np.inf, *changes, np.inf])
+        dates = grid.boundaries - _origin(self.rates, grid)
+        spent = np.diff(np.clip(edges, dates[0], dates[:, None]), axis=1)  # years at each rate, by boundary
+        rates = jnp.log1p(self.rates.values) if self.compounding == "annual" else self.rates.values
+        return jnp.exp(-jnp.dot(spent, rates))

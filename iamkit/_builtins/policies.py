@@ -11,6 +11,7 @@ import numpy as np
 
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import field
+from iamkit._basics.table import Table, is_constant
 from iamkit._contract.plugin import FreeParameter, Policy
 from iamkit._contract.setting import Setting, Step
 
@@ -18,7 +19,10 @@ UNIT = "that of the control"
 
 
 def by_step(setting: Setting, control: str, values: Any) -> Any:
-    return setting.per_step(values, setting.controls[control].start.shape)
+    shape = np.shape(setting.controls[control].start)
+    if isinstance(values, Table) and len(shape) == 1:  # one control for the world, whatever regions the model has
+        values = values.at(setting.grid.years)
+    return setting.per_step(values, shape)
 
 
 def check_domain(setting: Setting, control: str, values: Any) -> None:
@@ -52,9 +56,11 @@ class _Scheduled(Policy):
 class Constant(_Scheduled):
     """Holds a control at one value. `optimize` leaves it alone."""
 
-    value: float = field(unit=UNIT, doc="The value in every step and region.")
+    value: Any = field(unit=UNIT, table=True, doc="The value in every step: one, or a dict by region.")
 
     def check(self, setting: Setting) -> None:
+        if isinstance(self.value, Table) and not is_constant(self.value):
+            raise IamkitError("its value changes with the year. Give a number, or use Prescribed.")
         check_domain(setting, self.control, self.value)
 
     def drivers(self, setting: Setting) -> Any:
@@ -110,9 +116,10 @@ class FreeForm(_Scheduled):
         lower, upper = self._bounds(setting, np)
         if (bad := np.argwhere(lower > upper)).size:
             at, own = tuple(bad[0]), setting.controls[self.control]
+            least, most = np.asarray(own.lower)[at], np.asarray(own.upper)[at]
             raise IamkitError(
-                f"no value is left in {setting.grid.years[at[0]]:g}, where the model allows {own.lower[at]:g} to "
-                f"{own.upper[at]:g}. Loosen the bounds, or give them by step or as a table to spare that year."
+                f"no value is left in {setting.grid.years[at[0]]:g}, where the model allows {least:g} to "
+                f"{most:g}. Loosen the bounds, or give them by step or as a table to spare that year."
             )
         self._values(setting)
 

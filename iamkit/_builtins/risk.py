@@ -11,7 +11,7 @@ import numpy as np
 
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import field
-from iamkit._basics.table import Table
+from iamkit._basics.table import Table, is_constant
 from iamkit._contract.plugin import Constraint, Objective
 from iamkit._contract.setting import Setting
 
@@ -55,6 +55,7 @@ class Limit(Constraint):
 
     The shadow price is the gain in the objective for each unit by which the limit of one step is loosened.
     Under uncertainty the limit holds for the mean over paths, or for the mean of the worst `tail` of them.
+    A limit on a regional variable binds each region: give it by region, or limit `world_<variable>` for the total.
     """
 
     variable: str = field(kind=str, doc="The variable, from the model, the kernel or a plug-in.")
@@ -87,7 +88,16 @@ class Limit(Constraint):
         if not isinstance(bound, Table):
             return bound
         covered = setting.grid.years[self._applies(setting)]
-        return bound.at(np.clip(setting.grid.years, covered[0], covered[-1]), setting.model.regions)
+        regions = () if self.variable.startswith("world_") else setting.model.regions
+        return bound.at(np.clip(setting.grid.years, covered[0], covered[-1]), regions)
+
+    def _filled(self, bound: Any, setting: Setting, shape: tuple[int, ...]) -> Any:
+        values = self._bound(bound, setting)
+        if np.ndim(values) == 2 and shape[-1:] != values.shape[1:]:
+            raise IamkitError(f"{self.variable} has no value by region. Give its Limit one number or one series.")
+        if isinstance(bound, Table) and is_constant(bound):
+            return jnp.broadcast_to(values[0], shape)
+        return setting.per_step(values, shape)
 
     def check(self, setting: Setting) -> None:
         if self.lower is None and self.upper is None:
@@ -100,13 +110,15 @@ class Limit(Constraint):
 
     def excess(self, values: jax.Array, setting: Setting) -> jax.Array:
         shape, sides = values.shape[1:], []
-        dated = self.years is not None or any(isinstance(bound, Table) for bound in (self.lower, self.upper))
+        dated = self.years is not None or any(
+            isinstance(bound, Table) and not is_constant(bound) for bound in (self.lower, self.upper)
+        )
         if dated and shape[:1] != (len(setting.grid),):
             raise IamkitError(f"{self.variable} has no value by step. Give its Limit plain numbers and no `years`.")
         for sign, bound in ((-1, self.lower), (1, self.upper)):
             if bound is not None:
                 reached = sign * values.mean(axis=0) if self.tail is None else -lower_tail(-sign * values, self.tail)
-                sides.append(reached - sign * setting.per_step(self._bound(bound, setting), shape))
+                sides.append(reached - sign * self._filled(bound, setting, shape))
         return jnp.where(
             setting.per_step(self._applies(setting) if dated else True, shape)[None], jnp.stack(sides), -jnp.inf
         )

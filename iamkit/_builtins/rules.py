@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit._basics.errors import IamkitError
-from iamkit._basics.field import as_numbers, field
+from iamkit._basics.field import as_stated, field
 from iamkit._builtins.policies import UNIT, FreeForm, by_step, check_domain, clip
 from iamkit._contract.plugin import FreeParameter, Policy
 from iamkit._contract.setting import Setting, Step
@@ -41,7 +41,8 @@ class RateFeedback(FreeForm):
 class CarbonPrice(Policy):
     """Abates until the marginal cost equals a carbon price, price · (1 + growth)^t.
 
-    The price is in the model's currency per tonne of its emissions unit: CO2 in DICE, carbon in RICE.
+    A bare number is in the model's currency per tonne of its emissions unit: CO2 in DICE, carbon in RICE.
+    A price that states its unit is converted.
     """
 
     control: ClassVar[str] = "abatement_rate"
@@ -50,7 +51,7 @@ class CarbonPrice(Policy):
     growth: float = field(0.0, unit="1/yr", gt=-1, lt=0.5, doc="Its growth, compounded annually.")
     upper: float = field(1.0, unit="1", ge=0, doc="The most that any price achieves.")
     until: float | None = field(None, unit="year", doc="The last year of the price; free-form after that.")
-    values: Any = field(None, unit=UNIT, array=True, doc="The fitted abatement rates, used after `until`.")
+    values: Any = field(None, unit=UNIT, array=True, table=True, doc="The fitted abatement rates, used after `until`.")
 
     def _later(self) -> FreeForm:
         return FreeForm(self.control, values=self.values)
@@ -76,7 +77,7 @@ class CarbonPrice(Policy):
 def _numbers_by_name(parameters: Any) -> dict[str, Any]:
     if not isinstance(parameters, Mapping):
         raise IamkitError(f"CustomPolicy takes its parameters as a dict of numbers by name, not {parameters!r}.")
-    return {name: as_numbers(value) for name, value in parameters.items()}
+    return {name: as_stated(value) for name, value in parameters.items()}
 
 
 def _pairs_by_name(bounds: Any) -> tuple[tuple[str, tuple[float, float]], ...]:

@@ -54,6 +54,11 @@ class CohortBurden(Metric):
         )
 
     def check(self, setting: Setting) -> None:
+        if isinstance(life := self.life_expectancy, Table) and life.regions and "World" not in life.regions:
+            raise IamkitError(
+                f"its life table is for {', '.join(life.regions)}, but a cohort has one lifetime in all regions. "
+                "Give a single series, such as the world's."
+            )
         self.coordinates(setting)
 
     def coordinates(self, setting: Setting) -> dict[str, np.ndarray]:

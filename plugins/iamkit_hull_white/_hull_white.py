@@ -33,11 +33,17 @@ class HullWhite(Discounting):
         grid = setting.grid
         for name in ("mean_reversion", "volatility"):
             if isinstance(table := getattr(self, name), Table):
-                if table.regions or (table.years[0] > grid.years[0] and not table.extend):
+                if table.regions:
+                    raise IamkitError(f"the table of {name} has regions, but one rate serves all. Give one series.")
+                if table.years[0] > grid.years[0] and not table.extend:
                     raise IamkitError(
                         f"the table of {name} must be one series from {grid.years[0]:g} on. Add that year."
                     )
-                for year in table.years:
+                if len(table.years) > 1 and table.years[-1] < 1000 <= grid.years[0] and not table.extend:
+                    raise IamkitError(
+                        f"the table of {name} ends in the year {table.years[-1]:g}. Give years, not maturities."
+                    )
+                for year in table.years[1:]:
                     if grid.years[0] < year < grid.boundaries[-1] and not np.isclose(year, grid.years, 0, 1e-9).any():
                         raise IamkitError(f"{name} changes in {year:g}, inside a step. Move it to a date of the grid.")
 

@@ -29,6 +29,8 @@ DEFLATOR = {2005: 0.8358, 2010: 0.9186, 2019: 1.0729}
         ("USD_2005/t CO2", "2019 USD/tCO2", DEFLATOR[2019] / DEFLATOR[2005]),
         ("2010$ per metric ton of CO2", "2010 USD/tCO2", 1),
         ("constant 2010 US$", "trillion 2010 USD", 1e-12),
+        ("billions of 2010 US$", "trillion 2010 USD", 1e-3),
+        ("international-$ in 2010 prices", "2010 USD", 1),
         ("$/tCO2", "2019 USD/tCO2", 1),
         ("billion 2024 USD", "trillion USD_2024", 1e-3),
         ("kg CO2/USD2005", "GtCO2/(trillion 2010 USD)", DEFLATOR[2005] / DEFLATOR[2010]),
@@ -70,7 +72,8 @@ def test_a_spelling_converts(source, target, factor):
         ("US$1975/t CO2", "2010 USD/tCO2", "no deflator for USD of 1975"),
         ("current US$", "2010 USD", "inflation"),
         ("widgets/yr", "GtCO2/yr", "not understood"),
-        ("mt CO2/yr", "GtCO2/yr", "not understood"),
+        ("mt CO2/yr", "GtCO2/yr", "a million tonnes to others"),
+        ("t CO2/person/yr", "GtCO2/yr", "different things"),
     ],
 )
 def test_a_refusal_names_both_units(source, target, reason):
@@ -90,9 +93,9 @@ def test_the_odd_units_of_our_own_fields_are_units():
     assert all(map(is_unit, units))
 
 
-def test_a_table_converts_and_remembers():
+def test_a_table_converts():
     table = Table([2020], [45000], unit="Mt CO2/yr", region="World").to("GtCO2/yr")
-    assert (table.values.tolist(), table.unit, table.stated_unit) == ([45], "GtCO2/yr", "Mt CO2/yr")
+    assert (table.values.tolist(), table.unit, table.region) == ([45], "GtCO2/yr", "World")
     with pytest.raises(IamkitError, match="without a unit"):
         Table([2020], [1]).to("1")
 
