@@ -1,0 +1,75 @@
+"""What all parts share: defaults and distributions that come from the published triangles."""
+
+import functools
+from typing import Any, ClassVar
+
+import attrs
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from iamkit import Component, IamkitError, field
+from iamkit_page._inputs import INPUTS, REGIONS, YEARS, Values
+
+_LAYOUTS = {
+    (len(REGIONS) - 1,): f"one value for each of {', '.join(REGIONS[1:])}, since the EU's is 1",
+    (len(REGIONS),): f"one value for each of {', '.join(REGIONS)}",
+    (len(YEARS), len(REGIONS)): "a row for each date and a column for each region",
+}
+
+
+def triangles(section: str) -> dict[str, np.ndarray]:
+    """Return the least, likeliest and greatest value of each parameter under a dotted path."""
+    return {
+        path.removeprefix(f"{section}."): np.array(corners)
+        for path, corners in INPUTS["triangles"].items()
+        if path.startswith(f"{section}.")
+    }
+
+
+def means(section: str) -> Values:
+    """Return the values of the deterministic run, which are the means and not the modes."""
+    return {name: corners.sum(axis=0) / 3 for name, corners in triangles(section).items()}
+
+
+def shaped(shape: tuple[int, ...], default: Any = attrs.NOTHING, **options: Any) -> Any:
+    """Declare an array field that must have this shape."""
+    declared = field(default, array=True, **options)
+
+    @declared.validator
+    def _(owner: object, attribute: Any, value: Any) -> None:
+        if np.shape(value) != shape:
+            where = f"{type(owner).__name__}.{attribute.name}"
+            raise IamkitError(f"{where} has the shape {np.shape(value)}. Give {_LAYOUTS[shape]}: {shape}.")
+
+    return declared
+
+
+def regional(default: Any = attrs.NOTHING, *, doc: str, **options: Any) -> Any:
+    return shaped((len(REGIONS),), default, doc=f"{doc} By region.", **options)
+
+
+def relative(default: np.ndarray, *, doc: str, **limits: float) -> Any:
+    return shaped(default.shape, default, unit="1", doc=f"{doc} For US to LA, relative to the EU.", **limits)
+
+
+def with_eu(factors: ArrayLike) -> jax.Array:
+    return jnp.concatenate([jnp.ones(1), jnp.asarray(factors)])
+
+
+class Part(Component):
+    """A part whose uncertain parameters are published under the path `section`."""
+
+    section: ClassVar[str]
+
+    def distributions(self, path: str = "model") -> dict[Any, Any]:
+        """Return the published triangular distributions. A parameter that you have changed keeps its value."""
+        from scipy import stats
+
+        published = means(self.section)
+        return super().distributions(path) | {
+            f"{path}.{name}": stats.triang((mode - low) / (high - low), low, high - low)
+            for name, (low, mode, high) in triangles(self.section).items()
+            if np.array_equal(functools.reduce(getattr, name.split("."), self), published[name])
+        }
