@@ -38,8 +38,8 @@ def maturity(cell: Cell, bare: float | None = 1.0) -> float | None:
 def readings(text: str) -> dict[str, datetime.date]:
     """Return what a date may mean, by whether the `day` or the `month` comes first."""
     text, parts = plain(text), {}
-    if found := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + _TIME, text):
-        parts = dict.fromkeys(("day", "month"), tuple(map(int, found.groups())))
+    if found := re.fullmatch(r"(\d{4})(?:-|/|\.(?=\d+\.))(\d\d?)(?:[-/.](\d\d?))?" + _TIME, text):
+        parts = dict.fromkeys(("day", "month"), tuple(map(int, found.groups("1"))))
     elif found := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})" + _TIME, text):
         first, second, whole = int(found[1]), int(found[3]), int(found[4])
         parts = {"day": (whole, second, first), "month": (whole, first, second)}

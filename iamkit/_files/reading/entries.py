@@ -113,7 +113,8 @@ def _is_total(layout: Layout, row: Row, columns: dict[str, int]) -> bool:
         at = row[layout.column]
         return bool(labels.TOTAL.fullmatch((at if at.text else first).key))
     named = [k for label, k in columns.items() if label != "unit" and row[k].text]
-    return first.key in ("total", "sum", "grand total") and len(named) <= 1
+    is_variable = columns.keys() - {"unit"} == {"variable"}  # then it is one more to choose from
+    return first.key in ("total", "sum", "grand total") and len(named) <= 1 and not is_variable
 
 
 def is_treasury(layout: Layout) -> bool:

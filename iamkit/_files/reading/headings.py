@@ -14,7 +14,10 @@ from iamkit._files.reading.layout import Layout
 
 _PERCENT = re.compile(r"%|per ?cent(?!ile|ur)|(?<![a-z])pct(?![a-z])", re.IGNORECASE)
 _PERCENT_IN_NAME = re.compile(
-    r"(?<![^\W_])(?!\d{4})\d+(?:[.,]\d+)?(?:th)?[ _-]?(?:%|per ?cent|pct)|%[ -]?ile", re.IGNORECASE
+    r"(?<![^\W_])(?!\d{4})\d+(?:[.,]\d+)?(?:th)?[ _-]?(?:%|per ?cent|pct)"  # 2.5% Ramsey, but not share 2020 %
+    r"|\b(?!co2|ch4|[sn]o2)[a-z]+[\d.]*\d%"  # p95%
+    r"|%[ -]?ile",
+    re.IGNORECASE,
 )
 _BASIS_POINTS = re.compile(r"(?:^|[(\[]|\bin )(?:bps?|basis points?)(?:$|[)\]])", re.IGNORECASE)
 _CURVE_PARAMETERS = ("coupon freq", "llp", "convergence", "ufr", "alpha", "cra", "va")  # as EIOPA lists them
@@ -76,7 +79,10 @@ def header_rows(layout: Layout, labelled: Sequence[int]) -> list[Row]:
         if row[column].is_numeric or layout.position(row[column]) is not None:
             break
         is_parameter = layout.by == "maturity" and row[column].key in _CURVE_PARAMETERS
-        if not is_parameter and any(_is_value(cell) for k, cell in enumerate(row) if k not in labelled):
+        values = [cell for k, cell in enumerate(row) if k not in labelled and _is_value(cell)]
+        # Under a title that spans several columns, "2.5%" and "3%" name them.
+        is_spanned = len({layout.header[cell.column - 1].text for cell in values} - {""}) < len(values)
+        if values and not (is_parameter or (is_spanned and all(cell.text.endswith("%") for cell in values))):
             break
         last += 1
     return head[first : last + 1]
@@ -123,9 +129,14 @@ def _is_unit_row(layout: Layout, row: Row, rows: list[Row], above: dict[int, Hea
     kind = row[layout.column or 0].key.strip("()[]")
     if (row is rows[0] and row is layout.header) or kind in LABELS:
         return False
-    if all(parts_per(text) or _BRACKETS.fullmatch(text) or is_unit(text) for text in texts):
-        return len(texts) < 2 or any(len(text) > 1 or text == "%" for text in texts)
-    # A last row that is not needed to tell columns apart states units, even if they are not understood.
-    names = {heading.parts for heading in above.values()}
-    is_below = row is rows[-1] and row is not layout.header
-    return is_below and kind in ("", "a", "y", "yr", "year", "years", "ad", "ce") and len(names) == len(above)
+    is_below = row[0].row > layout.header[0].row
+    is_needed = len({(heading.parts, *heading.labels.values()) for heading in above.values()}) < len(above)
+    units = [text for text in texts if parts_per(text) or _BRACKETS.fullmatch(text) or is_unit(text)]
+    if len(texts) > 1 and all(len(text) == 1 and text.isalpha() for text in texts):  # variants A and B
+        return False
+    if len(units) == len(texts):
+        return True
+    # A row that is not needed to tell columns apart states units, even if some are not understood.
+    if not is_below or is_needed or any("unit" in heading.labels for heading in above.values()):
+        return False
+    return bool(units) or (row is rows[-1] and kind in ("", "a", "y", "yr", "year", "years", "ad", "ce"))

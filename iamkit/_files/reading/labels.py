@@ -14,12 +14,13 @@ from iamkit._files.reading.cells import Cell, Row, clean, fold, has_content
 from iamkit._files.reading.layout import Layout
 
 LABELS = ("model", "scenario", "variable", "region", "unit")
-TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum|summe|gesamt|average|mean|cumulative)\b.*")
+TOTAL = re.compile(r"(grand |sub ?|\d{4}\W\d{4} )?(totals?|sum|summe|gesamt|average|mean|cumulative)\b.*")
 _OTHER_NAMES = {
     "variable": ("indicator name", "series name", "indicator", "variable name"),
     "region": ("entity", "country name", "country", "region name", "location", "country or area", "area", "geo"),
     "unit": ("units", "unit of measure"),
 }
+_VAGUE = ("indicator", "location", "area")
 _LISTED = 30
 
 
@@ -47,6 +48,8 @@ def label_columns(layout: Layout, regions: str | None = None) -> dict[str, int]:
     for label, names in _OTHER_NAMES.items():
         for name in names:
             if label not in found and name in titles and holds_names(titles[name]):
+                if name in _VAGUE and _only_remarks(layout, titles[name]):
+                    continue
                 found[label] = titles[name]
     if layout.by == "maturity" and (dated := [k for name, k in titles.items() if "date" in name.split()]):
         found["date"] = dated[0]
@@ -55,6 +58,14 @@ def label_columns(layout: Layout, regions: str | None = None) -> dict[str, int]:
         if named := list(filter(holds_names, range(first))):
             found["variable"] = named[0]
     return found
+
+
+def _only_remarks(layout: Layout, column: int) -> bool:
+    """Whether a column's text changes although no year comes twice, so that it tells no series apart."""
+    if layout.column is None:
+        return False
+    rows = [row for row in layout.head[layout.at + 1 :] if layout.position(row[layout.column]) is not None]
+    return len({row[layout.column].text for row in rows}) == len(rows) and len({row[column].key for row in rows}) > 1
 
 
 def unknown(kind: str, name: str, choices: Iterable[str], where: str) -> IamkitError:

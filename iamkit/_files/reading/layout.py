@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from iamkit._basics.errors import IamkitError
 from iamkit._files.disk import PathLike, as_path
@@ -38,7 +38,7 @@ class Layout(NamedTuple):
     head: list[Row]
     at: int
     column: int | None
-    by: str = "year"
+    by: Literal["year", "maturity"] = "year"
     rank: float = _SURE
 
     @property
@@ -126,7 +126,8 @@ def _candidates(base: Layout, hints: Hints) -> Iterator[Layout]:
             yield from _down(base, exact[:1], _SURE if filled > 1 else _LIKELY)
         yield from _along(base)
     if filled > 1:
-        named_so = [cell for cell in header if _MATURITIES.search(cell.key) or (hints.maturity and cell.key in _YEARS)]
+        named_so = [cell for cell in header if _MATURITIES.search(cell.key)]
+        named_so += [cell for cell in header if hints.maturity and cell.key in _YEARS]
         yield from (layout for layout in _down(curve, named_so, _CURVE) if _holds_maturities(layout, hints))
     terms = [cell for cell in header if axis.maturity(cell, bare=None) is not None]
     if len(terms) > 1 and fold(hints.variable or "?") not in [cell.key for cell in terms]:

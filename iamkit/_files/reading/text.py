@@ -92,7 +92,8 @@ class Delimited:
 
     def head(self) -> list[Row]:
         # This may be the wrong delimiter, so quotation marks are judged later.
-        reader = csv.reader(self.file.lines(), delimiter=self.mark, skipinitialspace=True)
+        lines = ("" if COMMENT.match(line) else line + "\n" for line in self.file.lines())
+        reader = csv.reader(lines, delimiter=self.mark, skipinitialspace=True)
         found: dict[int, list[str]] = {}
         start, size = 1, 0
         try:
