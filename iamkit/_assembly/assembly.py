@@ -16,6 +16,7 @@ from iamkit._basics.component import Location, culprit, label, lookup, replace, 
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.xla import jit
+from iamkit._contract.feedback import Feedback, has_event
 from iamkit._contract.model import Model
 from iamkit._contract.plugin import DiscountCurve, Discounting, Plugin
 from iamkit._contract.setting import Setting
@@ -69,17 +70,31 @@ class Assembly:
         places = dict.fromkeys(place[:depth] for _, place in self.slots for depth in (1, 2))
         return [lookup(self.parts, place) for place in places]
 
+    def events(self) -> list[Location]:
+        """Return the place of each feedback that has an event."""
+        return [place for place in self.places("feedback") if has_event(lookup(self.parts, place))]
+
     def setting(self, receiver: object = None) -> Setting:
         """Curves and rate processes step from date to date, so a `receiver` that is one gets that grid."""
+        feedbacks = self.all("feedback")
+        incurred = (*self.model.cost_streams, *(stream for plugin in feedbacks for stream in plugin.added_streams))
         added = [stream for plugin in self.all("cost_transformation") for stream in plugin.added_streams]
         horizon = 0
         for plugin in self.plugins():
             with blame(plugin, "bond_horizon"):
                 horizon = max(horizon, int(plugin.bond_horizon(self.grid)))
-        streams = tuple(dict.fromkeys([*self.model.cost_streams, *added]))
+        streams = tuple(dict.fromkeys([*incurred, *added]))
         curve = self.one("discount_curve")
         grid = self.grid.from_date_to_date if isinstance(receiver, DiscountCurve | Discounting) else self.grid
-        return Setting(self.model, grid, streams, horizon, curve and curve.discount_factors)
+        return Setting(
+            self.model,
+            grid,
+            streams,
+            horizon,
+            curve and curve.discount_factors,
+            tuple(dict.fromkeys(incurred)),
+            tuple(each for each in feedbacks if type(each).controls is not Feedback.controls),
+        )
 
     def check(self) -> None:
         """Let the model and the plug-ins object to their numbers and to each other."""

@@ -11,6 +11,7 @@ from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.catalogue import catalogue
 from iamkit._assembly.distributions import check_uncertain
 from iamkit._assembly.inputs import in_model_terms
+from iamkit._assembly.needs import check_needs
 from iamkit._assembly.wiring import check_plugin_class, name_plugins, wire
 from iamkit._basics.component import check_component, label, lookup
 from iamkit._basics.errors import IamkitError, blame
@@ -50,6 +51,7 @@ def assemble(
     for place in assembly.places("constraints"):
         if (constraint := lookup(assembly.parts, place)).variable not in variables:
             raise IamkitError.unknown("variable", constraint.variable, variables, label(constraint))
+    check_needs(assembly, variables)
     assembly = attrs.evolve(assembly, parts=in_model_terms(assembly.parts, variables))
     assembly.check()
     check_uncertain(assembly)

@@ -7,13 +7,13 @@ import numpy as np
 
 from iamkit._assembly.assembly import Assembly
 from iamkit._basics.component import label
-from iamkit._basics.errors import IamkitError, blame, warn
+from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import as_coordinate
+from iamkit._contract.feedback import Feedback
 from iamkit._contract.model import Variable
-from iamkit._contract.plugin import CostTransformation, Metric
 from iamkit._contract.setting import Setting
 
-_DIMENSIONS = ("year", "path", "region", "step_length")
+_DIMENSIONS = ("year", "path", "region", "step_length", "path_weight")
 _USUAL_CONTROLS = {
     "abatement_rate": Variable("1", "Abatement rate"),
     "savings_rate": Variable("1", "Savings rate"),
@@ -26,6 +26,12 @@ def catalogue(assembly: Assembly, setting: Setting) -> dict[str, Variable]:
     with blame(model, "variables"):
         own = dict(model.variables())
 
+    declared, owned = [(type(model).__name__, own)], dict(own)
+    for plugin in assembly.plugins():
+        with blame(plugin, "variables"):
+            declared.append((type(plugin).__name__, dict(plugin.variables(setting))))
+        owned |= declared[-1][1] if isinstance(plugin, Feedback) else {}
+
     def money(long_name: str) -> Variable:
         return Variable(setting.money, long_name.replace("_", " ").capitalize(), additive=True)
 
@@ -35,14 +41,15 @@ def catalogue(assembly: Assembly, setting: Setting) -> dict[str, Variable]:
         "consumption": money("consumption"),
     }
     for policy in assembly.all("policy"):
-        if policy.control not in own | _USUAL_CONTROLS:
-            raise IamkitError(f"{label(model)} gives no unit for {policy.control}. Declare it in `variables`.")
-        variables[policy.control] = (
-            own.pop(policy.control) if policy.control in own else _USUAL_CONTROLS[policy.control]
-        )
+        if not (meaning := (_USUAL_CONTROLS | owned).get(policy.control)):
+            raise IamkitError(
+                f"The control {policy.control} has no unit. Declare it in `variables`, where it is defined."
+            )
+        variables[policy.control] = meaning
+        next((names for _, names in declared if policy.control in names), {}).pop(policy.control, None)
     taken = set(variables)
     variables |= {stream: money(f"{stream} as paid") for stream in setting.cost_streams}
-    derived = {f"raw_{stream}": money(f"{stream} before transformation") for stream in model.cost_streams}
+    derived = {f"raw_{stream}": money(f"{stream} before transformation") for stream in setting.incurred_streams}
     derived |= {
         "total_cost": money("total cost as paid"),
         "cost_per_gdp": Variable("1", "Total cost per GDP"),
@@ -59,15 +66,6 @@ def catalogue(assembly: Assembly, setting: Setting) -> dict[str, Variable]:
             f'variable. Streams are money: give it a name of its own, such as "{stream}_cost".'
         )
     owners = dict.fromkeys([*variables, *_DIMENSIONS], "the kernel")
-    declared = [(type(model).__name__, own)]
-    for plugin in assembly.plugins():
-        with blame(plugin, "variables"):
-            declared.append((type(plugin).__name__, plugin.variables(setting)))
-        if declared[-1][1] and not isinstance(plugin, Metric | CostTransformation):
-            warn(
-                f"{label(plugin)} declares {', '.join(declared[-1][1])}, which nothing computes. Derive it from "
-                "iamkit.Metric as well, or remove `variables`."
-            )
     for owner, added in declared:
         for name, variable in added.items():
             if name in owners:

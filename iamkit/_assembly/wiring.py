@@ -13,6 +13,7 @@ import pluggy
 from iamkit._basics.component import Component, Location, check_component, fields, label
 from iamkit._basics.errors import IamkitError, blame, warn
 from iamkit._contract import hooks
+from iamkit._contract.feedback import Feedback
 from iamkit._contract.plugin import (
     Constraint,
     CostTransformation,
@@ -28,6 +29,7 @@ HOOKS: dict[str, type[Plugin]] = {
     "discount_curve": DiscountCurve,
     "discounting": Discounting,
     "policy": Policy,
+    "feedback": Feedback,
     "cost_transformation": CostTransformation,
     "metrics": Metric,
     "objective": Objective,
@@ -77,7 +79,8 @@ def _check_methods(cls: type) -> list[str]:
         bases = ", ".join(base.__name__ for base in HOOKS.values())
         raise IamkitError(f"{kind} is not a plug-in that fills a hook. Derive it from one of iamkit's {bases}.")
     known = {name for base in HOOKS.values() if issubclass(cls, base) for name in dir(base) if name[0] != "_"}
-    inherited = known - vars(cls).keys()
+    # Only methods of the bases count, so that what a later release adds to all components refuses no old helper.
+    inherited = {name for name in known - vars(cls).keys() - vars(Component).keys() if name != "reads"}
     for name in methods.keys() - known - answered.keys():
         if name[0] != "_" and (meant := difflib.get_close_matches(name, inherited, n=1, cutoff=0.88)):
             raise IamkitError(
@@ -107,7 +110,7 @@ def _callers() -> dict[str, tuple[type[Plugin], ...]]:
         for name, method in vars(base).items():
             if inspect.isfunction(method) and name[0] != "_" and name != hook:
                 callers[name] = (*callers.get(name, ()), base)
-    in_the_loop = (Policy, CostTransformation)
+    in_the_loop = (Policy, Feedback, CostTransformation)
     return callers | {"free_parameters": in_the_loop, "drivers": (*in_the_loop, Discounting)}
 
 

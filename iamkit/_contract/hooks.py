@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import pluggy
 
+from iamkit._contract.feedback import Feedback
 from iamkit._contract.plugin import (
     Constraint,
     CostTransformation,
@@ -36,6 +37,11 @@ def discounting() -> Discounting:
 @hookspec
 def policy() -> Policy:
     """Give the rule for one control. One for each control; the default is free-form."""
+
+
+@hookspec
+def feedback() -> Feedback:
+    """Change what happens: emissions, forcing, output, and costs as incurred. Any number, in the order attached."""
 
 
 @hookspec

@@ -32,7 +32,20 @@ class FreeParameter:
 
 
 class Plugin(Component, abc.ABC):
-    """What all plug-ins share. Subclass one or more of the seven bases that derive from it."""
+    """What all plug-ins share. Subclass one or more of the bases that derive from it.
+
+    Attributes:
+        reads: The variables that a policy, feedback or cost transformation finds in `step.known`, by their names
+            in the result. `world_<name>` works on global models too. It may be a class variable or a field.
+    """
+
+    if TYPE_CHECKING:
+
+        @property
+        def reads(self) -> tuple[str, ...]: ...
+
+    else:
+        reads = ()
 
     @property
     def name(self) -> str:
@@ -51,11 +64,11 @@ class Plugin(Component, abc.ABC):
         return 0
 
     def variables(self, setting: Setting) -> dict[str, Variable]:
-        """Declare the variables that a metric or a cost transformation adds to the result."""
+        """Declare the variables that a metric, feedback or cost transformation adds to the result."""
         return {}
 
     def free_parameters(self, setting: Setting) -> dict[str, FreeParameter]:
-        """Return the fields that `optimize` fits, by name. Policies and cost transformations may have some."""
+        """Return the fields that `optimize` fits, by name. Policies, feedbacks and cost transformations may have some."""
         return {}
 
 
@@ -186,7 +199,10 @@ class Objective(Plugin):
 
     @abc.abstractmethod
     def aggregate(self, welfare: jax.Array) -> Scalar:
-        """Return one number from the welfare of each path."""
+        """Return one number from the welfare of each path.
+
+        To work with events, also take the keyword `weights=None`: each path's probability, where they differ.
+        """
 
 
 class Constraint(Plugin):
@@ -210,5 +226,6 @@ class Constraint(Plugin):
         """Return what must not be positive, from the variable on all paths (the first axis).
 
         The answer has the shape of the variable on one path, or is a stack of such arrays.
-        It is `-inf` wherever the restriction does not apply.
+        It is `-inf` wherever the restriction does not apply. To work with events, also take the keyword
+        `weights=None`: each path's probability, where they differ.
         """

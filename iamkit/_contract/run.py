@@ -48,9 +48,12 @@ class Run(abc.ABC):
     ) -> Run:
         """Return the same path with small changes.
 
+        Events keep their dates. The variables of the new run allow for the change in their chance, so it is
+        their mean over paths that is right.
+
         Args:
-            pulses: Additions by step to `emissions`, `consumption`, a control or a cost stream as paid. In a
-                regional model all but controls need a value for each region.
+            pulses: Additions by step to `consumption`, a control, a cost stream as paid, or one of the model's
+                levers, such as `emissions` in its own unit. What goes by region needs a value for each, but for controls.
             parameters: Other values for some of `policy_parameters`.
             hold: What stays as it is in this run. `"controls"` stops policies from reacting.
                 `"state"` also stops a change from reaching later steps.

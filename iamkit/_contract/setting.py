@@ -13,6 +13,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from iamkit._basics.arrays import ByStep
+from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.table import Table
@@ -28,6 +29,7 @@ class Setting:
         model: The model. Use only what `Model` defines, and the plug-in will run on any.
         grid: The time grid.
         cost_streams: The model's cost streams, then those that plug-ins add.
+        incurred_streams: Those of the model and the feedbacks, without what cost transformations add.
         bond_horizon: How many boundaries ahead `Step.bond_prices` reaches.
     """
 
@@ -36,11 +38,22 @@ class Setting:
     cost_streams: tuple[str, ...] = ()
     bond_horizon: int = 0
     _curve: Callable[[TimeGrid], jax.Array] | None = None
+    incurred_streams: tuple[str, ...] = attrs.field(
+        default=attrs.Factory(lambda own: own.cost_streams, takes_self=True)
+    )
+    _feedbacks: tuple[Component, ...] = ()
 
     @cached_property
     def controls(self) -> Mapping[str, Control]:
-        """The model's controls, with `lower`, `upper` and `start` filled out by step (and region)."""
-        controls = _filled_controls(self.model, self.grid)
+        """All controls, with `lower`, `upper` and `start` filled out by step (and region)."""
+        controls = _filled_controls(self.model, self.grid, len(self.model.regions))
+        for feedback in self._feedbacks:
+            added = _filled_controls(feedback, self.grid, len(self.model.regions))
+            for name in added.keys() & controls.keys():
+                raise IamkitError(
+                    f"{type(feedback).__name__} adds the control {name}, which exists. Rename or remove one."
+                )
+            controls |= added
         return jax.tree.map(lambda x: x if isinstance(x, jax.core.Tracer) else np.asarray(x), controls)
 
     @property
@@ -48,10 +61,8 @@ class Setting:
         """The deterministic discount curve at the date of each step, and at the end."""
         grid = self.grid.from_date_to_date
         with blame(self.model, "discount_factors"):
-            if self._curve:
-                factors = self._curve(grid)
-            else:
-                factors = self.model.discount_factors(grid.boundaries - grid.years[0])
+            times = grid.boundaries - grid.years[0]
+            factors = self._curve(grid) if self._curve else self.model.discount_factors(times)
             return jnp.broadcast_to(factors, (len(self.grid) + 1,))
 
     @property
@@ -74,23 +85,26 @@ class Setting:
         """Fill out a number, a `Table` or an array by step to `shape`, which is (steps,) or (steps, regions)."""
         if isinstance(values, Table):
             values = values.at(self.grid.years, self.model.regions)
-        given = np.shape(values)
-        if given != shape[: len(given)]:
-            raise IamkitError(
-                f"Values of shape {given} do not fit {self.grid}. "
-                f"Give a number, a table by year, or an array of shape {shape}."
-            )
-        module: Any = jnp if isinstance(values, jax.Array) else np
-        return module.broadcast_to(module.reshape(values, given + (1,) * (len(shape) - len(given))), shape)
+        return _fill(values, shape, self.grid)
 
 
-@partial(jax.jit, static_argnums=1)
-def _filled_controls(model: Model, grid: TimeGrid) -> dict[str, Control]:
+def _fill(values: Any, shape: tuple[int, ...], grid: TimeGrid) -> ByStep:
+    given = np.shape(values)
+    if given != shape[: len(given)]:
+        raise IamkitError(
+            f"Values of shape {given} do not fit {grid}. Give a number, a table by year, or an array of shape {shape}."
+        )
+    module: Any = jnp if isinstance(values, jax.Array) else np
+    return module.broadcast_to(module.reshape(values, given + (1,) * (len(shape) - len(given))), shape)
+
+
+@partial(jax.jit, static_argnums=(1, 2))
+def _filled_controls(owner: Any, grid: TimeGrid, regions: int) -> dict[str, Control]:
     filled = {}
-    with blame(model, "controls"):
-        for name, control in model.controls(grid).items():
+    with blame(owner, "controls"):
+        for name, control in owner.controls(grid).items():
             arrays = [jnp.asarray(value, float) for value in (control.lower, control.upper, control.start)]
-            shape = (len(grid), len(model.regions))[: max(1, *(array.ndim for array in arrays))]
-            lower, upper, start = (Setting(model, grid).per_step(array, shape) for array in arrays)
+            shape = (len(grid), regions)[: max(1, *(array.ndim for array in arrays))]
+            lower, upper, start = (_fill(array, shape, grid) for array in arrays)
             filled[name] = Control(domain=control.domain, lower=lower, upper=upper, start=jnp.clip(start, lower, upper))
     return filled

@@ -35,7 +35,11 @@ class Step:
         bond_prices: The price now of one unit at each of the next `Setting.bond_horizon` boundaries.
             Entries past the last boundary repeat its price.
         state: The model's state at the start of the step. It cannot be written to.
-        gross_output: This step's output. It is known to cost transformations, but not yet to policies.
+        known: The variables that the receiver lists in `reads`, and a feedback's own controls. Each is the value
+            that the result reports for this step, or for the step before if this step's is yet to be computed.
+        shocks: A feedback's standard normal draws for this step.
+        event: In a feedback's `update`, 1 if its event falls in this step or fell earlier, and otherwise 0.
+        gross_output: This step's output. It is known in `hazard` and `update`, but not yet to policies or in `pull`.
         emissions_pulse: An addition to emissions, from feedbacks or for a derivative, in the model's unit.
         consumption_pulse: An addition to consumption, zero unless a derivative is being taken.
         extra_forcing: What feedbacks add to radiative forcing, in W/m².
@@ -55,6 +59,9 @@ class Step:
     discount_factor: Scalar = _later()
     bond_prices: jax.Array = _later()
     state: Mapping[str, PyTree] = _later()
+    known: Mapping[str, jax.Array] = attrs.field(factory=dict)
+    shocks: jax.Array = _later()
+    event: Scalar = _later()
     gross_output: Regional = _later()
     emissions_pulse: Regional | float = 0.0
     consumption_pulse: Regional | float = 0.0

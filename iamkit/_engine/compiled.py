@@ -13,19 +13,23 @@ from iamkit._assembly.assembly import Assembly, Layout, Structure, spread
 from iamkit._basics.arrays import Values
 from iamkit._basics.component import Location
 from iamkit._basics.xla import jit
+from iamkit._engine.events import Luck
 from iamkit._engine.loop import Changes
 from iamkit._engine.rates import Rates, random_rates
+from iamkit._engine.reading import notice_batching
 from iamkit._engine.run import PathRun
 
 FORWARD_MODE_UP_TO = 2  # parameters, whose tangents then cost less than a backward pass
+_OF_EVENTS = ("probability", "event_dates")
 cached = functools.lru_cache(maxsize=64)
 
 
 class Chunk(NamedTuple):
-    """What differs between paths, with paths on the last axis. A deterministic run has neither."""
+    """What differs between paths, with paths on the last axis. A deterministic run has none of it."""
 
     drawn: dict[Location, Any]
     rates: Rates | None
+    luck: Luck | None = None
 
 
 def over_paths(function: Callable[..., Any], chunk: Any, *more: Any, axis: int = -1) -> Any:
@@ -39,14 +43,14 @@ def over_paths(function: Callable[..., Any], chunk: Any, *more: Any, axis: int =
 
 def path_run(assembly: Assembly, path: Chunk, rescaling: Any, **options: Any) -> PathRun:
     rates = path.rates and path.rates._replace(rescaling=rescaling)
-    return PathRun(assembly.override(path.drawn), rates, **options)
+    return PathRun(assembly.override(path.drawn), rates, luck=path.luck, **options)
 
 
 @cached
 def rates_function(structure: Structure) -> Any:
     def rates(numbers: Any, drawn: Any, noise: Any) -> Rates:
         assembly = structure.unpack(numbers)
-        return over_paths(lambda path: random_rates(assembly.override(path[0]), path[1]), (drawn, noise))
+        return over_paths(lambda path: random_rates(assembly, path[1], path[0]), (drawn, noise))
 
     return jit(rates, "paths")
 
@@ -56,13 +60,8 @@ def values_function(structure: Structure, wanted: frozenset[str] | None) -> Any:
     """Return the wanted variables. One that is the same on all paths comes back with a path axis of length 1."""
 
     def values(numbers: Any, chunk: Chunk, rescaling: Any, shadow_prices: Any) -> Values:
-        assembly, varies = structure.unpack(numbers), {}
-        notice = jax.custom_batching.custom_vmap(lambda values: values)
-
-        @notice.def_vmap
-        def _(size: int, batched: Any, values: Values) -> Any:
-            varies.update(batched[0])
-            return values, batched[0]
+        assembly, varies = structure.unpack(numbers), dict[str, bool]()
+        notice = notice_batching(varies)
 
         def one(path: Chunk, prices: Any) -> Values:
             return notice(path_run(assembly, path, rescaling, shadow_prices=prices).everything(wanted))
@@ -94,7 +93,9 @@ def solver_functions(structure: Structure, layout: Layout, batched: bool) -> tup
 
         def one(path: Chunk) -> Values:
             run = path_run(assembly, path, rescaling, changes=Changes(extra_consumption=extra_consumption))
-            return {name: run[name] for name in names}
+            return {name: run[name] for name in names} | {
+                name: run.steps[name] for name in _OF_EVENTS if name in run.steps
+            }
 
         return over_paths(one, chunk, axis=0)
 

@@ -17,6 +17,7 @@ from iamkit._contract.model import Variable
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
 from iamkit._engine.standard_error import jackknife, leave_one_out
+from iamkit._engine.weights import quantiles
 
 BAND = (0.1, 0.9)
 
@@ -59,7 +60,7 @@ def build_dataset(assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, 
         elif name in plan.keep:
             # A view, so that what is the same on every path takes no memory.
             values = tally.kept.get(name, tally.mean(name)[..., None])
-            values = values if name in tally.kept else np.broadcast_to(values, (*plan.shapes[name], paths))
+            values = values if name in tally.kept else np.broadcast_to(values, (*plan.shapes[name], plan.count))
             data[name] = described((*plan.dims[name], "path"), values, variable)
         else:
             data[name] = described(plan.dims[name], tally.mean(name), variable, cell_methods="path: mean")
@@ -68,28 +69,41 @@ def build_dataset(assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, 
                 data[f"{name}_standard_error"] = _error(plan.dims[name], means, variable)
 
     coords: dict[str, Any] = dict(plan.coordinates)
+    weights = _path_weights(plan, tally, failures)
+    if weights is not None:
+        data["path_weight"] = described(("path",), weights, Variable("1", "Probability of the path"))
     for name in (name for name in plan.bands if paths and name in plan.dims):
         values = tally.kept.get(name, tally.mean(name)[..., None])
         values = np.delete(values, list(failures), axis=-1) if failures and name in tally.kept else values
-        data[f"{name}_band"] = described(("quantile", *plan.dims[name]), _band(values), plan.variables[name])
+        own = (
+            np.delete(weights, list(failures))
+            if weights is not None and plan.branches > 1 and name in tally.kept
+            else None
+        )
+        data[f"{name}_band"] = described(
+            ("quantile", *plan.dims[name]), quantiles(values, BAND, own), plan.variables[name]
+        )
         coords["quantile"] = list(BAND)
     coords["year"] = ("year", coords["year"], {"long_name": "Year"})
     coords["step_length"] = ("year", assembly.grid.lengths, {"units": "yr", "long_name": "Step length"})
     attributes: dict[str, Any] = {"model": type(assembly.model).__name__, "currency": assembly.model.currency}
     attributes |= {"conversions": note} if (note := conversions(assembly.parts)) else {}
     if paths is not None:
-        coords["path"] = np.arange(paths)
+        coords["path"] = np.arange(plan.count)
         attributes |= {"paths": paths, "seed": plan.seed, "sampling": plan.sampling}
+        attributes |= {"branches": plan.branches} if plan.branches > 1 else {}
         attributes["failed_paths"] = len(failures)
         data |= _sample_variables(assembly, plan, sample, tally, rescaling)
     return xr.Dataset(data, coords, attributes)
 
 
-def _band(values: np.ndarray) -> np.ndarray:
-    """Return what `np.quantile` would; a vectorised sort is several times faster than its partitions."""
-    ordered, position = np.sort(values, axis=-1), np.array(BAND) * (values.shape[-1] - 1)
-    below, above = ordered[..., np.floor(position).astype(int)], ordered[..., np.ceil(position).astype(int)]
-    return np.moveaxis(below + position % 1 * (above - below), -1, 0)
+def _path_weights(plan: Plan, tally: Tally, failures: dict[int, str]) -> np.ndarray | None:
+    """Sampled events fall as often as they should, so only a tree's paths differ in weight."""
+    if not plan.assembly.events():
+        return None
+    weights = tally.kept["probability"].copy() if plan.branches > 1 else np.ones(plan.count)
+    weights[list(failures)] = 0
+    return weights / weights.sum()
 
 
 def _error(dims: tuple[str, ...], estimates: np.ndarray, variable: Variable) -> xr.Variable:
@@ -98,9 +112,10 @@ def _error(dims: tuple[str, ...], estimates: np.ndarray, variable: Variable) -> 
 
 def _replicate_rescaling(assembly: Assembly, tally: Tally) -> np.ndarray | None:
     """Return the further rescaling of discount factors, by date, had each replicate in turn been left out."""
-    if not assembly.one("discounting") or "relative_discount" not in tally.sums:
+    if not assembly.one("discounting") or "sampled_and_exact" not in tally.sums:
         return None
-    return tally.mean("relative_discount")[:, None] / leave_one_out(tally.sums["relative_discount"], tally.counts)
+    whole, others = tally.mean("sampled_and_exact"), leave_one_out(tally.sums["sampled_and_exact"], tally.counts)
+    return (whole[0] / whole[1])[:, None] * others[1] / others[0]
 
 
 def _sample_variables(
@@ -109,13 +124,13 @@ def _sample_variables(
     data = {}
     if len(sample.paths) > 1:
         means = np.zeros(2)
-        if "welfare_by_step" in tally.sums:
+        if "welfare_by_step" in tally.sums and plan.paths != 1:
             means = leave_one_out(tally.sums["welfare_by_step"], tally.counts, rescaling).sum(axis=0)
         data["welfare_standard_error"] = _error((), means, plan.variables["welfare"])
     if assembly.one("discounting"):
         meaning = Variable("1", "Factor that makes the sample mean of the discount factor exact")
         data["discount_rescaling"] = described(("year",), sample.rescaling, meaning)
-        if rescaling is not None and len(sample.paths) > 1:
+        if rescaling is not None and len(sample.paths) > plan.branches:
             meaning = Variable("1", "Further rescaling with one replicate left out, for standard errors")
             data["replicate_rescaling"] = described(("year", "replicate"), rescaling, meaning)
     for path, location, attribute, _ in assembly.fields():

@@ -41,5 +41,7 @@ def _reason(path: Values, plan: Plan) -> str:
     if dated := [(np.argwhere(bad)[0, 0], rank, what) for rank, (what, bad) in enumerate(signs) if bad.any()]:
         step, _, what = min(dated)
         return f"{what} in {plan.coordinates['year'][step]:g}"
+    if not np.isfinite(path.get("probability", 0)):
+        return "the hazard of an event is negative or not finite"
     name = next(name for name, array in path.items() if not np.isfinite(array).all())
     return f"{name.rpartition(':')[2]} is not finite"

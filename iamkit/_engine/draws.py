@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+import zlib
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,7 +18,7 @@ from iamkit._basics.grid import TimeGrid
 REPLICATES = 8
 SOBOL_DIMENSIONS = 32  # per factor; the finer detail of a path is pseudo-random
 _BLOCK = 64  # paths that share one pseudo-random stream
-_RATES, _DETAIL, _PARAMETERS = range(3)
+_RATES, _DETAIL, _PARAMETERS, _EVENTS, _SHOCKS = range(5)
 
 
 def _generator(seed: int, *stream: int) -> np.random.Generator:
@@ -31,6 +32,35 @@ def _sobol(dimensions: int, count: int, generator: np.random.Generator) -> np.nd
     return points[:count] + 2.0**-31  # the middle of each cell, so that no point is 0
 
 
+def _shuffled(points: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """Two Sobol sequences read in the same order are correlated, and the rates use one too.
+
+    Shuffling within doubling runs breaks the link and keeps each leading run balanced.
+    """
+    for power in range(5, max(6, len(points).bit_length() + 1)):
+        generator.shuffle(points[0 if power == 5 else 2 ** (power - 1) : 2**power])
+    return points
+
+
+def _whole_runs(count: int) -> int:
+    """Return a number of points after whose shuffle the first `count` are the same, whatever `count` is."""
+    return max(32, 2 ** math.ceil(math.log2(count)))
+
+
+def _own_stream(owner: str) -> int:
+    return zlib.crc32(owner.encode())
+
+
+def event_thresholds(owner: str, paths: int, seed: int) -> np.ndarray:
+    """Return a standard exponential draw for each path."""
+    count, shares = math.ceil(paths / REPLICATES), []
+    for replicate in range(REPLICATES):
+        generator = _generator(seed, _EVENTS, _own_stream(owner), replicate)
+        order = _generator(seed, _EVENTS, _own_stream(owner), replicate, 0)
+        shares.append(_shuffled(_sobol(1, _whole_runs(count), generator), order)[:count, 0])
+    return -np.log1p(-np.ravel(shares, order="F")[:paths])
+
+
 def parameter_shares(dimensions: int, paths: int, seed: int, sampling: str) -> np.ndarray:
     """Return points in the unit cube, one row for each path."""
     from scipy.stats import qmc
@@ -38,29 +68,31 @@ def parameter_shares(dimensions: int, paths: int, seed: int, sampling: str) -> n
     shares = np.empty((paths, dimensions))
     for replicate in range(min(REPLICATES, paths)):
         generator, count = _generator(seed, _PARAMETERS, replicate), len(shares[replicate::REPLICATES])
-        if sampling == "sobol":
-            points = _sobol(dimensions, count, generator)
-            # Two Sobol sequences read in the same order are correlated, and the rates use one too.
-            # Shuffling within doubling runs breaks the link and keeps each leading run balanced.
-            for power in range(5, max(6, count.bit_length() + 1)):
-                generator.shuffle(points[0 if power == 5 else 2 ** (power - 1) : 2**power])
-        else:
+        if sampling == "latin_hypercube":
             points = qmc.LatinHypercube(dimensions, rng=generator).random(count)
+        else:
+            points = _shuffled(_sobol(dimensions, count, generator), generator)
         shares[replicate::REPLICATES] = points
     return shares
 
 
 class Noise:
-    """Standard normal increments by step, factor and path: Sobol points through a Brownian bridge."""
+    """Standard normal increments by step, factor and path: Sobol points through a Brownian bridge.
 
-    def __init__(self, grid: TimeGrid, factors: int, paths: int, seed: int) -> None:
-        self._grid, self._seed = grid, seed
+    They are those of the rate process, or else of the feedback named `owner`.
+    """
+
+    def __init__(self, grid: TimeGrid, factors: int, paths: int, seed: int, owner: str = "") -> None:
+        self._grid, self._seed, self._stream = grid, seed, (_SHOCKS, _own_stream(owner)) if owner else ()
         count = math.ceil(paths / REPLICATES)
         self._leading = np.empty((factors, SOBOL_DIMENSIONS, count * REPLICATES))
         for factor in range(factors):
             for replicate in range(REPLICATES):
                 # Each factor has its own dimensions, whatever the number of factors.
-                points = _sobol(SOBOL_DIMENSIONS * (factor + 1), count, _generator(seed, _RATES, factor, replicate))
+                generator = _generator(seed, *self._stream, _RATES, factor, replicate)
+                points = _sobol(SOBOL_DIMENSIONS * (factor + 1), _whole_runs(count) if owner else count, generator)
+                if owner:
+                    points = _shuffled(points, _generator(seed, *self._stream, _RATES, factor, replicate, 0))[:count]
                 self._leading[factor, :, replicate::REPLICATES] = ndtri(points[:, -SOBOL_DIMENSIONS:]).T
 
     def __call__(self, paths: np.ndarray) -> np.ndarray:
@@ -69,7 +101,7 @@ class Noise:
         columns = position * _BLOCK + paths % _BLOCK
         noise = np.empty((steps, len(self._leading), len(paths)))
         for factor, leading in enumerate(self._leading):
-            streams = [_generator(self._seed, _DETAIL, factor, int(block)) for block in blocks]
+            streams = [_generator(self._seed, *self._stream, _DETAIL, factor, int(block)) for block in blocks]
             normals = np.hstack([stream.standard_normal((steps, _BLOCK)) for stream in streams])
             if not np.array_equal(columns, np.arange(normals.shape[1])):
                 normals = normals.take(columns, axis=1)

@@ -18,27 +18,34 @@ from iamkit._basics.xla import check_jax
 from iamkit._contract.setting import Setting
 from iamkit._engine.compiled import Chunk, rates_function, values_function
 from iamkit._engine.draws import SOBOL_DIMENSIONS
+from iamkit._engine.events import Luck
 from iamkit._engine.rates import records_bonds
 
-Sampling = Literal["sobol", "latin_hypercube"]
+Sampling = Literal["sobol", "latin_hypercube", "tree"]
 
 CHUNK = 512  # paths whose values in one step fit the processor's cache
 DEFAULT_PATHS = 1024
+_DEFAULT_TREES = 64
 
 
 def draws_in_use(assembly: Assembly, paths: Any, seed: Any, sampling: Any) -> tuple[int | None, int, Any]:
     """Check `paths`, `seed` and `sampling`, and return what is left of them. `paths` is None if nothing is random."""
-    paths = whole("paths", DEFAULT_PATHS if paths is None else paths, 1, MAX_PATHS)
     if sampling not in get_args(Sampling):
         raise IamkitError.unknown("sampling", sampling, get_args(Sampling))
-    random = assembly.uncertain or assembly.one("discounting")
-    return paths if random else None, whole("seed", seed, 0, 2**63 - 1), sampling if assembly.uncertain else "sobol"
+    sampling = sampling if (assembly.events() if sampling == "tree" else assembly.uncertain) else "sobol"
+    usual = _DEFAULT_TREES if sampling == "tree" else DEFAULT_PATHS
+    paths, seed = whole("paths", usual if paths is None else paths, 1, MAX_PATHS), whole("seed", seed, 0, 2**63 - 1)
+    if assembly.uncertain or assembly.one("discounting") or any(each.shocks for each in assembly.all("feedback")):
+        return paths, seed, sampling
+    return 1 if sampling == "tree" else paths if assembly.events() else None, seed, sampling
 
 
-def _chunk_size(assembly: Assembly, paths: int | None) -> int:
+def _chunk_size(assembly: Assembly, paths: int | None, fixed: bool) -> int:
     """Pick among few sizes, so that a new number of paths rarely recompiles. Large paths take a smaller one."""
     if paths is None:
         return 1
+    if fixed and paths <= CHUNK:
+        return -(-paths // 8) * 8
     width = len(assembly.grid) * max(len(assembly.model.regions), 1)
     share = 5 / 16 if width > 2400 else 1 / 2 if width > 600 or assembly.setting().bond_horizon > 16 else 1
     return min(CHUNK, 16 if paths <= 64 else max(int(CHUNK * share), 16))
@@ -47,7 +54,8 @@ def _chunk_size(assembly: Assembly, paths: int | None) -> int:
 class Plan:
     """A run that was asked for: its checked arguments, and the names, shapes and memory of its output.
 
-    The output is found by tracing the run without running it.
+    The output is found by tracing the run without running it. `paths` counts the random draws, and `count` the
+    paths that are run: in a tree, each draw has `branches` of them.
     """
 
     def __init__(
@@ -63,17 +71,28 @@ class Plan:
         check_jax()
         self.assembly = assembly
         self.paths, self.seed, self.sampling = draws_in_use(assembly, paths, seed, sampling)
-        self.chunk_size = _chunk_size(assembly, self.paths)
+        # A tree has a branch for each step in which an event can fall, and one for never.
+        self.branches = (len(assembly.grid) + 1) ** len(assembly.events()) if self.sampling == "tree" else 1
+        self.count = (self.paths or 1) * self.branches
+        if self.count > MAX_PATHS:
+            raise IamkitError(
+                f"This tree has {self.count:,} paths, and the limit is {MAX_PATHS:,}. Leave out `sampling` to draw the events."
+            )
+        self.chunk_size = _chunk_size(assembly, self.paths and self.count, self.count == self.branches > 1)
+        if self.sampling == "tree" and paths not in (None, self.paths):
+            warn("`paths` has no effect, since the tree is exact and nothing else is random. Leave it out.")
         if paths is not None and self.paths is None:
             warn(
                 "`paths` has no effect, since nothing in this scenario is random. Leave it out, or attach random rates."
             )
         if sampling != self.sampling:
-            warn("`sampling` has no effect, since no parameter has a distribution. Leave it out.")
+            lacking = "nothing attached has an event" if sampling == "tree" else "no parameter has a distribution"
+            warn(f"`sampling` has no effect, since {lacking}. Leave it out.")
         setting = assembly.setting()
         self.variables, self.coordinates = catalogue(assembly, setting), coordinates(assembly, setting)
         # Roughly in the order in which a step computes them, so that the first to fail is the cause.
         self.loop_variables = [*setting.controls, "gross_output", "emissions", *assembly.model.variables()]
+        self.loop_variables += [name for each in assembly.all("feedback") for name in each.variables(setting)]
         self.loop_variables += [*setting.cost_streams, "consumption", "utility"]
         self.bands = self._names("bands", bands)
         everything = keep is None and means is None and not self.bands
@@ -93,12 +112,13 @@ class Plan:
         self._check_memory(setting)
 
     def _check_memory(self, setting: Setting) -> None:
-        assembly, paths, steps = self.assembly, self.paths or 1, len(self.assembly.grid)
+        assembly, paths, steps = self.assembly, self.count, len(self.assembly.grid)
         sizes = [math.prod(self.shapes[name]) for name in self.held]
         per_path = sum(sizes) + 2 * max(sizes, default=0) * bool(self.bands) + 8  # a band sorts a copy
         per_path += 3 * sum(np.size(value) for path, *_, value in assembly.fields() if path in assembly.uncertain)
         if process := assembly.one("discounting"):
-            per_path += 2 * steps + SOBOL_DIMENSIONS * (process.noise_size() + 1)
+            per_path += (2 + bool(assembly.uncertain)) * steps + SOBOL_DIMENSIONS * (process.noise_size() + 1)
+        per_path += SOBOL_DIMENSIONS * sum(2 * each.shocks for each in assembly.all("feedback"))
         bonds = steps * setting.bond_horizon
         per_chunk = 3 * (sum(map(math.prod, self.shapes.values())) + bonds * records_bonds(assembly))
         check_memory(
@@ -123,7 +143,7 @@ class Plan:
     @property
     def held(self) -> set[str]:
         """The variables whose value on every path is held in memory during the run."""
-        return (self.keep | set(self.bands)) & self.varying
+        return (self.keep | set(self.bands) | {"probability"}) & self.varying
 
     def dimensions(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
         dims = dimensions(self.variables[name], shape)
@@ -149,4 +169,11 @@ def _trace(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> dict
     if process := assembly.one("discounting"):
         noise = blank(len(assembly.grid), process.noise_size(), size)
         rates = rates_function(structure).eval_shape(numbers, drawn, noise)
-    return values_function(structure, wanted).eval_shape(numbers, Chunk(drawn, rates), blank(len(assembly.grid)), {})
+    shocks = tuple(
+        blank(len(assembly.grid), each.shocks, size) if each.shocks else None for each in assembly.all("feedback")
+    )
+    events = blank(len(assembly.events()), size)
+    luck = Luck(shocks, events, events) if jax.tree.leaves(shocks) or assembly.events() else None
+    return values_function(structure, wanted).eval_shape(
+        numbers, Chunk(drawn, rates, luck), blank(len(assembly.grid)), {}
+    )

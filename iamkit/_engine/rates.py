@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,6 +11,7 @@ import jax.numpy as jnp
 
 from iamkit._assembly.assembly import Assembly, drivers_of
 from iamkit._basics.arrays import ByStep
+from iamkit._basics.component import Location
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._contract.setting import Setting
 from iamkit._contract.step import Step
@@ -23,13 +25,20 @@ class Rates(NamedTuple):
         short_rate: The short rate.
         relative_discount: The discount factor divided by its exact mean.
         bond_prices: The prices of zero bonds, unless the loop computes them from the short rate.
-        rescaling: The factor on `relative_discount` that makes its mean over the sample 1.
+        rescaling: The factor on `relative_discount` that makes the sample's mean discount factor exact.
+        expected: The exact mean of the discount factor, if uncertain parameters can make that differ between paths.
     """
 
     short_rate: jax.Array
     relative_discount: jax.Array
     bond_prices: jax.Array | None = None
     rescaling: ByStep | None = None
+    expected: jax.Array | None = None
+
+    def sampled_and_exact(self) -> jax.Array:
+        """Return the discount factor and its exact mean, up to a factor common to all paths. `rescaling` evens their sums."""
+        expected = jnp.ones_like(self.relative_discount) if self.expected is None else self.expected
+        return jnp.stack([self.relative_discount * expected, expected])
 
 
 def records_bonds(assembly: Assembly) -> bool:
@@ -50,7 +59,8 @@ def curve_rates(setting: Setting) -> Rates:
     return Rates(setting.forward_rates, jnp.ones(len(setting.grid)), curve[setting.bond_dates] / curve[:-1, None])
 
 
-def random_rates(assembly: Assembly, noise: jax.Array) -> Rates:
+def random_rates(assembly: Assembly, noise: jax.Array, drawn: Mapping[Location, Any] | None = None) -> Rates:
+    assembly = assembly.override(drawn or {})
     process, with_bonds = assembly.one("discounting"), records_bonds(assembly)
     setting = assembly.setting(process)
 
@@ -72,7 +82,8 @@ def random_rates(assembly: Assembly, noise: jax.Array) -> Rates:
         start = first_state(process, "start", process.start(setting))
     rows = (clock(setting.grid), drivers_of(process, setting, len(setting.grid)), noise)
     short_rate, discount, bonds = jax.lax.scan(step, start, rows)[1]
-    return Rates(short_rate, discount / expected_discount(assembly, setting)[:-1], bonds)
+    expected = expected_discount(assembly, setting)[:-1]
+    return Rates(short_rate, discount / expected, bonds, None, expected if drawn else None)
 
 
 def bond_prices(process: Any, state: Any, step: Step, setting: Setting) -> jax.Array:

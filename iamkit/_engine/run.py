@@ -18,8 +18,10 @@ from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Metric
 from iamkit._contract.run import Run
 from iamkit._contract.setting import Setting
+from iamkit._engine.events import Luck, likelihood_ratio
 from iamkit._engine.loop import Changes, Loop, State
 from iamkit._engine.rates import Rates
+from iamkit._engine.reading import world
 
 
 @attrs.frozen(eq=False)
@@ -30,12 +32,14 @@ class PathRun(Run):
     _rates: Rates | None = None
     _shadow_prices: Mapping[str, Any] = attrs.field(factory=dict)
     _changes: Changes = attrs.field(factory=Changes)
+    _luck: Luck | None = None
+    _origin: PathRun | None = None  # the run of which this is a rerun, if there are events
     _measured: dict[int, Values] = attrs.field(factory=dict, init=False)
     _path: tuple[Values, State] = attrs.field(init=False)
 
     @_path.default
     def _run(self) -> tuple[Values, State]:
-        return Loop(self._assembly, self._rates, self._changes).run()
+        return Loop(self._assembly, self._rates, self._luck, self._changes).run()
 
     @property
     def steps(self) -> Values:
@@ -66,7 +70,8 @@ class PathRun(Run):
         hold: Literal["controls", "state"] | None = None,
     ) -> PathRun:
         controls = [policy.control for policy in self._assembly.all("policy")]
-        valid = ["emissions", "consumption", *self.setting.cost_streams, *controls]
+        by_region = ["emissions", "consumption", *self.setting.cost_streams]
+        valid = [*by_region, *self.setting.model.levers, *controls]
         for kind, names, choices in [
             ("pulse", pulses or (), valid),
             ("policy parameter", parameters or (), self.policy_parameters),
@@ -76,19 +81,41 @@ class PathRun(Run):
                 if name not in choices:
                     raise IamkitError.unknown(kind, name, choices)
         for name, pulse in (pulses or {}).items():
-            if jnp.shape(pulse) != self[name].shape and (name not in controls or jnp.ndim(pulse) != 1):
+            if name in by_region and jnp.shape(pulse) != self.steps[name].shape:
                 raise IamkitError(
-                    f"A pulse of {name} has the shape {jnp.shape(pulse)}. Give it {self[name].shape}, as "
+                    f"A pulse of {name} has the shape {jnp.shape(pulse)}. Give it {self.steps[name].shape}, as "
                     f"jnp.zeros_like(run[{name!r}]) does: one number for all regions would count once for each."
                 )
         places = self._assembly.locations()
         assembly = self._assembly.override({places[path]: value for path, value in (parameters or {}).items()})
         # Held values come from this run and not from stop_gradient, which would also cut derivatives of a metric.
-        held = {name: self[name] for name in controls} if hold else {}
+        held = {name: self.steps[name] for name in controls} if hold else {}
         changes = Changes(pulses or {}, held, self._path[1] if hold == "state" else None)
-        return PathRun(assembly, self._rates, self._shadow_prices, changes)
+        if not self._luck or "probability" not in self.steps:
+            return PathRun(assembly, self._rates, self._shadow_prices, changes, self._luck)
+        luck = self._luck.on(self.steps["event_dates"])
+        return PathRun(assembly, self._rates, self._shadow_prices, changes, luck, self._origin or self)
+
+    def without_events(self) -> PathRun:
+        return PathRun(self._assembly, self._rates, self._shadow_prices, luck=self._luck and self._luck.on(jnp.inf))
+
+    def term_of_mean(self, name: str, branches: int) -> jax.Array:
+        """Return what this path adds to the plain mean of a variable over a sample, with the right derivative."""
+        if "probability" not in self.steps:
+            return self[name]
+        if branches > 1:
+            return branches * self.steps["probability"] * self[name]
+        ratio = likelihood_ratio(self.steps["probability"], jax.lax.stop_gradient(self.steps["probability"]))
+        return self[name] + (ratio - 1) * (self[name] - self.without_events()[name])
+
+    @cached_property
+    def _eventless(self) -> Values:
+        return (self._origin or self).without_events().steps
 
     def __getitem__(self, name: str) -> jax.Array:
+        if name in self.steps and self._origin:
+            ratio = likelihood_ratio(self.steps["probability"], self._origin.steps["probability"])
+            return self.steps[name] + (ratio - 1) * (self.steps[name] - self._eventless[name])
         if name in self.steps:
             return self.steps[name]
         if name not in self._catalogue:
@@ -107,12 +134,8 @@ class PathRun(Run):
         return name in self._catalogue
 
     def _world(self, name: str) -> jax.Array:
-        values, variable = self[name], self._catalogue[name]
-        if values.ndim == len(variable.dims):
-            return values
-        if variable.additive:
-            return values.sum(-1)
-        return (values * self["gross_output"]).sum(-1) / self["gross_output"].sum(-1)
+        values = {name: self[name], "gross_output": self["gross_output"]}
+        return world(values, name, self._catalogue[name], len(self._catalogue[name].dims))
 
     @cached_property
     def _catalogue(self) -> dict[str, Variable]:
@@ -131,7 +154,7 @@ class PathRun(Run):
         A metric's undeclared values are keyed `<number>:<name>`.
         """
         assembly, values = self._assembly, dict(self.steps)
-        needed = {"consumption", *(policy.control for policy in assembly.all("policy"))}
+        needed = {"consumption", "probability", *(policy.control for policy in assembly.all("policy"))}
         needed |= {constraint.variable for constraint in assembly.all("constraints")}
         for number, metric in enumerate(assembly.all("metrics")):
             declared = metric.variables(self.setting)
@@ -145,4 +168,4 @@ class PathRun(Run):
         # These two give standard errors that allow for the rescaling of discount factors.
         utility = self["utility"].reshape(len(assembly.grid), -1).sum(axis=1)
         values["welfare_by_step"] = utility * self["discount_factor"] * assembly.grid.lengths
-        return values | ({"relative_discount": self._rates.relative_discount} if self._rates else {})
+        return values | ({"sampled_and_exact": self._rates.sampled_and_exact()} if self._rates else {})

@@ -11,12 +11,13 @@ from typing import TypeVar
 import jax
 import numpy as np
 
-from iamkit._basics.component import Location
+from iamkit._basics.component import Location, lookup
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.resources import workers
 from iamkit._engine.compiled import Chunk, rates_function
-from iamkit._engine.draws import Noise, parameter_shares
+from iamkit._engine.draws import Noise, event_thresholds, parameter_shares
 from iamkit._engine.ensemble import draw
+from iamkit._engine.events import Luck
 from iamkit._engine.plan import Plan
 from iamkit._engine.rates import Rates, records_bonds
 
@@ -26,7 +27,7 @@ _BOND_BUDGET = 2**28  # bytes of bond prices worth storing; beyond that they are
 
 
 class Sample:
-    """Parameter draws and rate paths.
+    """Parameter draws, rate paths, shocks and events. Path p is branch p mod `branches` of draw p // `branches`.
 
     Attributes:
         paths: The numbers of the paths in use.
@@ -38,13 +39,18 @@ class Sample:
     def __init__(self, plan: Plan, shares: np.ndarray | None = None) -> None:
         assembly, uncertain = plan.assembly, plan.assembly.uncertain
         self.size, count = plan.chunk_size, plan.paths or 1
+        self.branches = plan.branches
         self.drawn: dict[Location, np.ndarray] = {}
         self.invalid: dict[int, str] = {}
         if uncertain:
             if shares is None:
                 shares = parameter_shares(len(uncertain), count, plan.seed, plan.sampling)
             self.drawn, self.invalid = draw(assembly, shares)
-        self.paths = np.delete(np.arange(count), list(self.invalid))
+        if self.branches > 1:
+            self.drawn = {at: draws.repeat(self.branches, axis=0) for at, draws in self.drawn.items()}
+            self.invalid = {k * self.branches + b: why for k, why in self.invalid.items() for b in range(self.branches)}
+        self.paths = np.delete(np.arange(plan.count), list(self.invalid))
+        self._draw_luck(plan)
         if not len(self.paths):
             raise IamkitError(f"Every draw is invalid, as in: {self.invalid[0]}. Move the distributions.")
         self._stored: list[Rates | None] = []
@@ -58,6 +64,34 @@ class Sample:
             self._rates = rates_function(structure)
             self._bytes_of_bonds = records_bonds(assembly) * 8 * len(assembly.grid) * assembly.setting().bond_horizon
             self._simulate_rates()
+
+    def _draw_luck(self, plan: Plan) -> None:
+        assembly, count = plan.assembly, plan.paths or 1
+        self._shocks = [
+            Noise(assembly.grid.from_date_to_date, shocks, count, plan.seed, ".".join(place)) if shocks else None
+            for place in assembly.places("feedback")
+            for shocks in [lookup(assembly.parts, place).shocks]
+        ]
+        self._thresholds = self._dates = np.full((len(assembly.events()), plan.count), np.inf)
+        if self.branches > 1:
+            choices = (len(assembly.grid) + 1,) * len(self._dates)
+            self._dates = np.array(np.unravel_index(np.arange(plan.count) % self.branches, choices), dtype=float)
+        elif assembly.events():
+            self._thresholds = np.array([event_thresholds(".".join(at), count, plan.seed) for at in assembly.events()])
+
+    def on(self, dates: np.ndarray | float) -> Sample:
+        """Return this sample with its events at fixed dates, given by path in use and event. Infinity is never."""
+        fixed = copy.copy(self)
+        fixed._thresholds, fixed._dates = np.full_like(self._dates, np.inf), self._dates.copy()
+        fixed._dates[:, self.paths] = np.transpose(dates)
+        return fixed
+
+    def luck(self, paths: np.ndarray, size: int = 0) -> Luck | None:
+        if not (len(self._dates) or any(self._shocks)):
+            return None
+        paths = np.resize(paths, size or self.size)
+        shocks = tuple(noise and noise(paths // self.branches) for noise in self._shocks)
+        return Luck(shocks, self._thresholds[:, paths], self._dates[:, paths])  # type: ignore[arg-type]
 
     def _simulate_rates(self) -> None:
         store = self._bytes_of_bonds * len(self.paths) <= _BOND_BUDGET
@@ -77,7 +111,7 @@ class Sample:
                 f"The discount factors of {self._process} overflow or vanish over this horizon. "
                 "Lower its volatility or shorten the grid."
             )
-        self.rescaling = len(self.paths) / total
+        self.rescaling = total[1] / total[0]
 
     def __len__(self) -> int:
         return -(-len(self.paths) // self.size)
@@ -91,15 +125,18 @@ class Sample:
 
     def inputs(self, paths: np.ndarray, size: int = 0) -> tuple[dict[Location, np.ndarray], np.ndarray | None]:
         """Return the draws and the noise of a chunk. A short one is filled up with repeats."""
-        return self._draws(paths, size), self._noise(np.resize(paths, size or self.size)) if self._noise else None
+        return self._draws(paths, size), self._noise(
+            np.resize(paths, size or self.size) // self.branches
+        ) if self._noise else None
 
     def chunk(self, number: int) -> Chunk:
         paths, stored = self.members(number), self._stored[number] if self._stored else None
-        return self.chunk_of(paths) if stored is None else Chunk(self._draws(paths), stored)
+        return self.chunk_of(paths) if stored is None else Chunk(self._draws(paths), stored, self.luck(paths))
 
     def chunk_of(self, paths: np.ndarray) -> Chunk:
         drawn, noise = self.inputs(paths)
-        return Chunk(drawn, None if noise is None else jax.block_until_ready(self._rates(self._numbers, drawn, noise)))
+        rates = None if noise is None else jax.block_until_ready(self._rates(self._numbers, drawn, noise))
+        return Chunk(drawn, rates, self.luck(paths))
 
     def select(self, paths: np.ndarray) -> Sample:
         """Return the sample of some paths, with discount factors rescaled among themselves."""
@@ -125,3 +162,12 @@ class Sample:
                     yield waiting.popleft().result()
             while waiting:
                 yield waiting.popleft().result()
+
+
+def _sums(rates: Rates, count: int) -> np.ndarray:
+    """Sum `Rates.sampled_and_exact` over the first paths of a chunk. NumPy does that without a compilation."""
+    relative = np.asarray(rates.relative_discount)[:, :count]
+    if rates.expected is None:
+        return np.array([relative.sum(axis=1), np.full(len(relative), count)])
+    expected = np.maximum(np.asarray(rates.expected)[:, :count], np.finfo(float).tiny)
+    return np.array([(relative * expected).sum(axis=1), expected.sum(axis=1)])

@@ -20,6 +20,7 @@ from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.draws import REPLICATES
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
+from iamkit._engine.weights import with_weights
 
 LIMIT_TOLERANCE = 1e-6
 
@@ -32,13 +33,14 @@ class Outputs(NamedTuple):
 
 def simulate(plan: Plan) -> Outputs:
     """Run the policies as they stand, and say so if a limit is missed."""
-    constraints = plan.assembly.all("constraints")
-    plan.keep |= {constraint.variable for constraint in constraints}  # to see whether they hold
+    plan.keep |= {constraint.variable for constraint in plan.assembly.all("constraints")}  # to see whether they hold
     outputs = run(plan.assembly, plan, Sample(plan))
-    for constraint in constraints:
+    for constraint in plan.assembly.all("constraints"):
         values = outputs.data[constraint.variable]
         values = values.drop_sel(path=list(outputs.failures)) if "path" in values.dims else values.expand_dims("path")
-        excess = np.max(constraint.excess(values.transpose("path", ...).values, plan.assembly.setting()))
+        weights = outputs.data["path_weight"].sel(path=values["path"]).values if plan.branches > 1 else None
+        judge = with_weights(constraint, "excess", weights)
+        excess = np.max(judge(values.transpose("path", ...).values, plan.assembly.setting()))
         if excess > LIMIT_TOLERANCE:
             warn(f"{label(constraint)} is missed by {excess:.3g}. `simulate` does not enforce limits; `optimize` does.")
     return outputs
@@ -60,7 +62,7 @@ def run(assembly: Assembly, plan: Plan, sample: Sample, prices: Values | None = 
     if failures:
         path, reason = next(iter(failures.items()))
         warn(
-            f"{len(failures):,} of {plan.paths:,} paths failed, first path {path}: {reason}. They are NaN in "
+            f"{len(failures):,} of {plan.count:,} paths failed, first path {path}: {reason}. They are NaN in "
             "the result, and welfare and means cover the others only. See `result.failures` and `result.replay`."
         )
     data = build_dataset(assembly, plan, sample, tally, failures)
@@ -77,7 +79,7 @@ def compile_run(assembly: Assembly, plan: Plan, sample: Sample) -> None:
 def _gather(assembly: Assembly, plan: Plan, sample: Sample, prices: Values) -> tuple[Tally, dict[int, str]]:
     structure, numbers = assembly.pack()
     function, controls = chunk_function(structure, sample.size > 1, plan.wanted), assembly.setting().controls
-    count = plan.paths or 1
+    count = plan.count
     tally = Tally({name: np.empty((*plan.shapes[name], count)) for name in plan.held})
 
     thread = threading.local()
@@ -91,7 +93,9 @@ def _gather(assembly: Assembly, plan: Plan, sample: Sample, prices: Values) -> t
         values = {name: np.asarray(outputs[name])[..., : len(paths)] for name in plan.shapes}
         for name, control in controls.items():
             check_domain(assembly, name, values[name], control.domain, bool(sample.drawn))
-        members = (paths[:, None] % REPLICATES == np.arange(REPLICATES)).astype(float)
+        members = (paths[:, None] // plan.branches % REPLICATES == np.arange(REPLICATES)).astype(float)
+        if plan.branches > 1:
+            members *= values["probability"][:, None]
         with np.errstate(invalid="ignore", over="ignore"):
             sums = {name: values[name] @ members for name in plan.varying}
         constants = {name: array for name, array in values.items() if name not in plan.varying}

@@ -64,7 +64,9 @@ class Result:
             raise IamkitError("This result is deterministic and has no paths to replay. Use `result.data`.")
         paths, seed, sampling = (self.data.attrs[name] for name in ("paths", "seed", "sampling"))
         assembly = scenarios.assembly_of(self.scenario)
-        return replay(assembly, paths, seed, sampling, whole("path", path, 0, paths - 1), self.failures)
+        return replay(
+            assembly, paths, seed, sampling, whole("path", path, 0, self.data.sizes["path"] - 1), self.failures
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file that `iamkit.load` and plain xarray open. An existing file is replaced atomically."""

@@ -8,12 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly, spread
-from iamkit._basics.errors import IamkitError
+from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import whole
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
-from iamkit._engine.simulate import compile_run, run
+from iamkit._engine.simulate import LIMIT_TOLERANCE, compile_run, run
 from iamkit._solver.limits import Outcome, solve_limited
 from iamkit._solver.methods import FEW, METHODS, Method, drive, hessian, lbfgs, polish
 from iamkit._solver.problem import Box, Problem
@@ -21,7 +21,8 @@ from iamkit._solver.report import TOLERANCE, Fit, report
 from iamkit._solver.search import Budget, Search
 
 _AIM = 1e-8  # where evaluations are cheap, this pins down late years too
-_PILOT_PATHS = 1024
+_PILOT_PATHS = 1024  # enough to get within a few Newton steps of the optimum on all paths
+_REDRAWS = 12  # the dates of events settle in three to six rounds
 
 
 def optimize(assembly: Assembly, make_plan: Callable[[Assembly], Plan], method: str, max_iterations: int) -> Fit:
@@ -50,7 +51,7 @@ def _solve(
 ) -> tuple[Problem, Outcome]:
     x = box.start
     whole_problem = Problem(assembly, box, sample)
-    if len(sample.paths) >= 3 * _PILOT_PATHS:
+    if len(sample.paths) >= 3 * _PILOT_PATHS and not assembly.events():
         pilot = Problem(assembly, box, sample.select(sample.paths[:_PILOT_PATHS]))
         x, failed = _start(pilot, x)
         if not failed.any():
@@ -67,11 +68,15 @@ def _solve(
     x, failed = _start(whole_problem, x)
     if failed.all():
         run(assembly.override(spread(box.layout, x)), plan, sample)  # raises the error that names the cause
-    aim = _AIM if plan.paths is None and method is lbfgs else TOLERANCE
+    exact = plan.paths is None or plan.count == plan.branches > 1
+    aim = _AIM if exact and method is lbfgs else TOLERANCE
     while True:
         problem = Problem(assembly, box, sample.select(sample.paths[~failed])) if failed.any() else whole_problem
         problem.calibrate(x)
-        outcome, _ = _descend(problem, Outcome(x, np.inf), method, aim, budget)
+        if assembly.events() and plan.branches == 1:
+            problem, outcome = _descend_redrawing(problem, Outcome(x, np.inf), method, budget)
+        else:
+            outcome, _ = _descend(problem, Outcome(x, np.inf), method, aim, budget)
         if np.isnan(outcome.residual):
             raise IamkitError(
                 "The gradient of welfare is not finite at the first policy. Start elsewhere, or find the cause "
@@ -118,3 +123,22 @@ def _descend(
     else:
         drive(method, search, tolerance, cheap=len(problem.sample.paths) <= 64)
     return Outcome(search.best.x, search.residual(tolerance)), search
+
+
+def _descend_redrawing(problem: Problem, outcome: Outcome, method: Method, budget: Budget) -> tuple[Problem, Outcome]:
+    """Solve with the dates of sampled events held, and draw them again under the answer until they settle."""
+    for _ in range(_REDRAWS):
+        fixed = problem.fix_events(outcome.x)
+        outcome, _search = _descend(fixed, outcome, method, TOLERANCE, budget)
+        if not outcome.residual <= TOLERANCE:
+            return fixed, outcome
+        moved = np.mean(fixed.outputs(outcome.x)["event_dates"] != problem.outputs(outcome.x)["event_dates"])
+        missed = problem.fix_events(outcome.x).excess(outcome.x).max() if problem.limited else 0.0
+        if moved <= 0.01 and missed <= LIMIT_TOLERANCE:
+            return fixed, outcome
+    if missed > LIMIT_TOLERANCE:
+        warn(
+            f"The limits hold on the fitted paths, but are missed by {missed:.2g} once events are drawn again under the "
+            'fitted policy. Use more paths, or sampling="tree".'
+        )
+    return fixed, outcome

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import attrs
@@ -15,7 +17,9 @@ from iamkit._basics.arrays import Values
 from iamkit._basics.component import label, lookup
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._engine.compiled import cached, solver_functions
+from iamkit._engine.events import likelihood_ratio
 from iamkit._engine.sample import Sample
+from iamkit._engine.weights import with_weights
 
 # Takes the objective and the excesses; returns the loss and its derivatives with respect to both.
 Merit = Callable[[float, np.ndarray], tuple[float, float, np.ndarray]]
@@ -33,7 +37,9 @@ class Box:
     @classmethod
     def of(cls, assembly: Assembly) -> Box:
         setting, found = assembly.setting(), {}
-        for place in dict.fromkeys(assembly.places("policy") + assembly.places("cost_transformation")):
+        for place in dict.fromkeys(
+            place for hook in ("policy", "feedback", "cost_transformation") for place in assembly.places(hook)
+        ):
             plugin = lookup(assembly.parts, place)
             with blame(plugin, "free_parameters"):
                 for name, free in plugin.free_parameters(setting).items():
@@ -63,19 +69,35 @@ class Box:
         )
 
 
+def _weighted(outputs: Values, reference: Values | None) -> tuple[Values, Any]:
+    """Return the paths to judge and their probabilities.
+
+    Sampled events are judged as r·X + (1 − r)·X₀ (see `events`), so each path is joined by its eventless twin.
+    """
+    if "probability" not in outputs:
+        return outputs, None
+    if reference is None:
+        return outputs, outputs["probability"] / outputs["probability"].sum()
+    ratio = likelihood_ratio(outputs["probability"], reference["probability"])
+    joined = {name: jnp.concatenate([values, reference[name]]) for name, values in outputs.items()}
+    return joined, jnp.concatenate([ratio, 1 - ratio]) / len(ratio)
+
+
 @cached
 def _judges(structure: Structure) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """Return the objective and the excesses as functions of all paths, and their pull-back."""
 
     def judge(outputs: Values, numbers: Any) -> tuple[Any, list[Any]]:
-        assembly = structure.unpack(numbers)
+        assembly, (outputs, weights) = structure.unpack(numbers[0]), _weighted(outputs, numbers[1])
         objective, excesses = assembly.one("objective"), []
         with blame(objective, "aggregate"):
-            value = jnp.reshape(objective.aggregate(outputs["welfare"]) if objective else outputs["welfare"].mean(), ())
+            mean = with_weights(objective, "aggregate", weights) if objective else partial(jnp.average, weights=weights)
+            value = jnp.reshape(mean(outputs["welfare"]), ())
         for constraint in assembly.all("constraints"):
             values = outputs[constraint.variable]
             with blame(constraint, "excess"):
-                excesses.append(constraint.excess(values, assembly.setting()).reshape(-1, *values.shape[1:]))
+                excess = with_weights(constraint, "excess", weights)(values, assembly.setting())
+                excesses.append(excess.reshape(-1, *values.shape[1:]))
         return value, excesses
 
     def pull_back(outputs: Values, numbers: Any, weight: Any, weights: Any) -> Values:
@@ -98,7 +120,8 @@ class Problem:
     def __init__(self, assembly: Assembly, box: Box, sample: Sample) -> None:
         self.box, self.sample, self.unit = box, sample, 1.0
         self.limited = bool(assembly.all("constraints"))
-        self.plain = not self.limited and not assembly.one("objective")
+        self.plain = not self.limited and not assembly.one("objective") and not assembly.events()
+        self._reference: Values | None = None
         structure, numbers = assembly.pack()
         self._numbers, self._rescaling = jax.device_put((numbers, sample.rescaling))
         self._forward, self._backward = solver_functions(structure, box.layout, sample.size > 1)
@@ -116,6 +139,15 @@ class Problem:
 
         chunks = list(self.sample.map(work))
         return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+
+    def fix_events(self, x: np.ndarray) -> Problem:
+        """Return this problem with its sampled events at the dates that they have under the policy `x`."""
+        outputs, fixed, eventless = self.outputs(x), copy.copy(self), copy.copy(self)
+        fixed.sample, eventless.sample = self.sample.on(outputs["event_dates"]), self.sample.on(np.inf)
+        # Any value that does not depend on the events serves as a twin, so 0 may stand for one that fails.
+        twins = {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in eventless.outputs(x).items()}
+        fixed._reference = jax.device_put(twins | {"probability": outputs["probability"]})
+        return fixed
 
     def _gradient(
         self, x: np.ndarray, weights: Values, extra_consumption: float = 0.0
@@ -136,8 +168,9 @@ class Problem:
         return np.concatenate(welfare), sum(gradients[1:], gradients[0])
 
     def calibrate(self, x: np.ndarray) -> None:
-        share = 1e-4
-        self.unit = float((self.outputs(x, share)["welfare"] - self.outputs(x)["welfare"]).mean() / share)
+        share, plain = 1e-4, self.outputs(x)  # small enough to be linear, and far above rounding
+        weights = plain["probability"] if self.sample.branches > 1 else None
+        self.unit = float(np.average(self.outputs(x, share)["welfare"] - plain["welfare"], weights=weights) / share)
         if not self.unit > 0:
             raise IamkitError(
                 "Welfare does not rise with consumption. In the model's `consume`, add `step.consumption_pulse` "
@@ -148,7 +181,7 @@ class Problem:
         """Return the objective in welfare, and each constraint's excess."""
         if self.plain:
             return float(outputs["welfare"].mean()), []
-        value, excesses = self._judge(outputs, self._numbers)
+        value, excesses = self._judge(outputs, (self._numbers, self._reference))
         return float(value), [np.asarray(excess) for excess in excesses]
 
     def excess(self, x: np.ndarray) -> np.ndarray:
@@ -156,7 +189,7 @@ class Problem:
 
     def weights(self, outputs: Values, on_objective: float, on_excess: np.ndarray) -> Values:
         """Return what a weighted sum of objective and excesses puts on each output of each path."""
-        weights = self._pull_back(outputs, self._numbers, on_objective, on_excess)
+        weights = self._pull_back(outputs, (self._numbers, self._reference), on_objective, on_excess)
         return {name: np.asarray(array) for name, array in weights.items()}
 
     def loss(self, x: np.ndarray, merit: Merit | None = None) -> tuple[float, np.ndarray]:

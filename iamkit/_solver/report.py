@@ -73,7 +73,7 @@ def report(plan: Plan, sample: Sample, problem: Problem, outcome: Outcome, metho
             "bound the policy, or start elsewhere."
         )
         message = f"No optimum after {budget.used} iterations (residual {outcome.residual:.1e}{missed}). {remedy}"
-    if left_out := (plan.paths or 1) - len(problem.sample.paths):
+    if left_out := plan.count - len(problem.sample.paths):
         message += f" {left_out:,} failed paths were left out."
 
     multipliers = outcome.multipliers * problem.unit
@@ -81,17 +81,26 @@ def report(plan: Plan, sample: Sample, problem: Problem, outcome: Outcome, metho
     result = run(plan.assembly.override(fitted), plan, sample, prices)
     if multipliers.size:
         _add_shadow_prices(result, plan, split(multipliers, tuple(excess.shape for excess in excesses)))
-    objective = result.welfare if objective is None else objective
+    objective = objective if objective is not None and plan.assembly.one("objective") else result.welfare
     verdict = SolverReport(bool(converged), budget.used, float(outcome.residual), message, method, objective)
     return Fit(fitted, verdict, result, closest)
 
 
 def _prices_by_path(problem: Problem, outputs: Values, multipliers: np.ndarray, plan: Plan) -> Values:
     prices = {}
+    shares = _shares(plan, outputs)
     for name, weights in problem.weights(outputs, 0.0, multipliers).items():
-        prices[name] = np.zeros((plan.paths or 1, *weights.shape[1:]))
-        prices[name][problem.sample.paths] = weights * len(weights)
+        if name not in plan.dims:
+            continue
+        prices[name] = np.zeros((plan.count, *weights.shape[1:]))
+        prices[name][problem.sample.paths] = (weights.T / np.where(shares > 0, shares, 1)).T
     return prices
+
+
+def _shares(plan: Plan, outputs: Values) -> np.ndarray:
+    """Return the probability of each path in use."""
+    weights = outputs["probability"] if plan.branches > 1 else np.ones(len(outputs["welfare"]))
+    return weights / weights.sum()
 
 
 def _add_shadow_prices(result: Outputs, plan: Plan, multipliers: list[np.ndarray]) -> None:
@@ -109,10 +118,11 @@ def _infeasible(plan: Plan, outputs: Values, excesses: list[np.ndarray]) -> tupl
     constraint, excess = plan.assembly.all("constraints")[number], excesses[number]
     name, at = constraint.variable, np.unravel_index(excess.argmax(), excess.shape)[1:]
     values = outputs[name][(slice(None), *at)]
+    mean = _shares(plan, outputs) @ values
     where = ", ".join(f"{dim} {plan.coordinates[dim][index]}" for dim, index in zip(plan.dims[name], at, strict=True))
     units = plan.variables[name].units
-    reached = f"{'mean ' * (len(values) > 1)}{name} of {values.mean():.6g}{'' if units == '1' else ' ' + units}"
+    reached = f"{'mean ' * (len(values) > 1)}{name} of {mean:.6g}{'' if units == '1' else ' ' + units}"
     return (
         f"{label(constraint)} is infeasible. The closest policy found misses it by {excess.max():.4g}, with a "
         f"{reached}{f' ({where})' if where else ''}. Loosen the limit, or give the policies more room."
-    ), float(values.mean())
+    ), float(mean)

@@ -1,0 +1,77 @@
+"""Refuses a plug-in that needs more than the model offers, and says what to add."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from iamkit._assembly.assembly import Assembly
+from iamkit._basics.component import label
+from iamkit._basics.errors import IamkitError, warn
+from iamkit._contract.feedback import Feedback
+from iamkit._contract.model import Variable
+from iamkit._contract.plugin import CostTransformation, Metric
+
+_TO_ADD = {
+    "emissions": "add `step.emissions_pulse` to emissions",
+    "forcing": "add `step.extra_forcing` to radiative forcing",
+    "output_level": "multiply gross output by `step.output_level`",
+}
+
+
+def check_needs(assembly: Assembly, variables: Mapping[str, Variable]) -> None:
+    model = assembly.model
+    for plugin in assembly.plugins():
+        for member in ("reads", "levers", "added_streams"):
+            names = getattr(plugin, member, ())
+            if isinstance(names, str):
+                raise IamkitError(f'{type(plugin).__name__}.{member} is text. Make it a tuple: ("{names}",).')
+    for feedback in assembly.all("feedback"):
+        if isinstance(feedback, CostTransformation):
+            raise IamkitError(
+                f"{type(feedback).__name__} is both a Feedback and a CostTransformation, which share `update`. "
+                "Split it in two."
+            )
+        if isinstance(feedback.shocks, bool) or not isinstance(feedback.shocks, int) or feedback.shocks < 0:
+            raise IamkitError(f"{type(feedback).__name__}.shocks is {feedback.shocks!r}. Give a count, as a ClassVar.")
+        for lever in feedback.levers:
+            if lever not in model.levers:
+                raise IamkitError(f"{label(feedback)} pulls the lever {lever!r}, {_remedy(assembly, lever)}")
+
+    setting = assembly.setting()
+    for plugin in assembly.plugins():
+        if not isinstance(plugin, Metric | Feedback | CostTransformation) and (idle := plugin.variables(setting)):
+            warn(
+                f"{label(plugin)} declares {', '.join(idle)}, which nothing computes. Derive it from "
+                "iamkit.Metric as well, or remove `variables`."
+            )
+    in_the_loop = {place for hook in ("policy", "feedback", "cost_transformation") for place in assembly.places(hook)}
+    measured = {
+        name
+        for place, metric in zip(assembly.places("metrics"), assembly.all("metrics"), strict=True)
+        if place not in in_the_loop
+        for name in metric.variables(setting)
+    }
+    readable = [
+        name for name, its in variables.items() if its.dims == ("year",) and name.removeprefix("world_") not in measured
+    ]
+    for plugin in assembly.plugins():
+        for name in plugin.reads:
+            # A global model's variables are the world's, so one plug-in can serve both kinds.
+            if name not in readable and (model.regions or name.removeprefix("world_") not in readable):
+                unknown = IamkitError.unknown("variable", name, readable, f"{label(plugin)} on {type(model).__name__}")
+                raise IamkitError(
+                    f"{unknown} To offer it, declare it in the model's `variables` and return it from `produce`."
+                )
+
+
+def _remedy(assembly: Assembly, lever: str) -> str:
+    model, gas = assembly.model, lever.removesuffix("_emissions")
+    name, levers = type(model).__name__, tuple(model.levers)
+    if lever not in _TO_ADD and gas == lever:
+        return f"which does not exist. Use {', '.join(_TO_ADD)} or <gas>_emissions; costs need no lever."
+    line = _TO_ADD.get(lever, f'add `step.extra_gases.get("{gas}", 0)` to the emissions of that gas')
+    other = "" if lever in _TO_ADD else "Give it a climate part that has this gas. Or, "
+    return (
+        f"which {name} does not honour. {other or 'To add it: '}in its `produce`, {line}, and declare "
+        f"`levers = {(*levers, lever)}` in the class."
+    )

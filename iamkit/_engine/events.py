@@ -1,0 +1,62 @@
+"""Shocks and events on one path.
+
+A sampled event falls where the cumulative hazard passes the path's own exponential draw. Its date has no derivative,
+so a change of policy acts through the likelihood ratio r of the path's history (Glynn 1990): the mean of r·X is the
+mean under the new policy. With X₀ the same path without events, X + (r − 1)(X − X₀) has that mean too, and far less
+noise, since all that the events do not touch cancels.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from iamkit._basics.arrays import Scalar
+
+
+class Luck(NamedTuple):
+    """One path's draws for the feedbacks. An event falls by its threshold or by its date, whichever is first.
+
+    Attributes:
+        shocks: For each feedback, its normal draws by step, or None.
+        thresholds: For each event, the cumulative hazard at which it falls.
+        dates: For each event, the number of the step in which it falls.
+    """
+
+    shocks: tuple[jax.Array | None, ...]
+    thresholds: jax.Array
+    dates: jax.Array
+
+    def on(self, dates: jax.Array | float) -> Luck:
+        """Return the same shocks with events at fixed dates. Infinity is never."""
+        return Luck(self.shocks, jnp.full_like(self.thresholds, jnp.inf), jnp.broadcast_to(dates, self.dates.shape))
+
+
+class Events(NamedTuple):
+    """For each event, whether it has happened (1 or 0), and its hazard so far."""
+
+    happened: jax.Array
+    exposure: jax.Array
+
+    def after(self, exposure: jax.Array, index: Scalar, luck: Luck) -> Events:
+        """Advance by one step's hazard × time. A negative hazard has no meaning, and fails the path."""
+        total = self.exposure + jnp.where(exposure < 0, jnp.nan, exposure)
+        due = (total > luck.thresholds) | (index >= luck.dates)
+        return Events(jnp.maximum(self.happened, due), total)
+
+
+def history(happened: jax.Array, exposure: jax.Array) -> tuple[jax.Array, Scalar]:
+    """Return the date of each event and the probability of them all, from both arrays by step and event."""
+    falls = jnp.diff(happened, axis=0, prepend=0.0)
+    survival = jnp.exp(-(exposure * (1 - happened)).sum(axis=0))
+    ending = (falls * -jnp.expm1(-exposure)).sum(axis=0) + (1 - happened[-1])
+    valid = jnp.where((exposure < 0).any(), jnp.nan, 1.0)
+    return (1 - happened).sum(axis=0), valid * jnp.prod(survival * ending)
+
+
+def likelihood_ratio(probability: jax.Array, reference: jax.Array) -> jax.Array:
+    """A history that cannot happen carries no weight, so any ratio serves for it."""
+    possible = reference > 1e-150
+    return jnp.where(possible, probability / jnp.where(possible, reference, 1), 1)
