@@ -38,6 +38,7 @@ nav:
       - Comparison and uncertainty: analysis.md
       - Studies: studies.md
       - Your own tables: tables.md
+      - Units and labels: units.md
       - File formats: files.md
       - The equity study: paper.md
   - Models:
@@ -45,6 +46,8 @@ nav:
       - DICE-2013R: models/dice2013.md
       - DICE-2023: models/dice2023.md
       - RICE-2010: models/rice2010.md
+      - PAGE09: models/page09.md
+      - Climate and damage parts: models/climate.md
   - Plug-ins:
       - Built in: plugins/built-in.md
       - Hull-White: plugins/hull-white.md

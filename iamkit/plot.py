@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from iamkit._analysis.align import WORLD
 from iamkit._basics.errors import IamkitError
 from iamkit._engine.dataset import BAND
+from iamkit._engine.weights import across_paths
 
 __all__ = ["COLORS", "axes", "series", "tornado"]
 
@@ -58,7 +59,7 @@ def series(
     if variable not in data:
         raise IamkitError.unknown("variable", variable, map(str, data.data_vars))
     name = f"world_{variable}" if region == WORLD and f"world_{variable}" in data else variable
-    data = data[[key for key in (name, f"{name}_band") if key in data]]
+    data = data[[key for key in (name, f"{name}_band", "path_weight") if key in data]]
     if "region" in data.dims:
         if region not in data["region"]:
             raise IamkitError.unknown("region", region, data["region"].values)
@@ -77,7 +78,7 @@ def series(
         own = data if scenario is None else data.sel(scenario=scenario)
         mean, band = own[name], own.get(f"{name}_band")
         if "path" in mean.dims:
-            mean, band = mean.mean("path"), mean.quantile(BAND, "path")
+            mean, band = across_paths(own, name), across_paths(own, name, BAND)
         style, color = ("-", colors[scenario]) if colors and scenario and scenario in colors else (style, color)
         mean = mean.dropna(dim)  # other scenarios may have other dates
         lines += ax.plot(mean[dim], factor * mean, style, color=color, linewidth=1.8, label=_plain(scenario))

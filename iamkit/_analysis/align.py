@@ -12,6 +12,7 @@ import xarray as xr
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.labels import WORLD
 from iamkit._basics.units import conversion
+from iamkit._engine.weights import across_paths
 
 _CURRENCY = "<currency>"
 
@@ -26,11 +27,10 @@ def path_means(data: xr.Dataset) -> xr.Dataset:
     data = data.drop_vars("replicate_rescaling", errors="ignore")
     if "path" not in data.dims:
         return data
-    failed = bool(data.attrs.get("failed_paths"))
     means = {
-        name: array.mean("path", skipna=failed, keep_attrs=True).assign_attrs(cell_methods="path: mean")
+        name: across_paths(data, str(name)).assign_attrs(cell_methods="path: mean")
         for name, array in data.data_vars.items()
-        if "path" in array.dims
+        if "path" in array.dims and name != "path_weight"
     }
     return data.assign(means).drop_dims("path")
 

@@ -16,6 +16,7 @@ from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
 from iamkit._basics.labels import WORLD
 from iamkit._engine.dataset import BAND
+from iamkit._engine.weights import across_paths
 from iamkit._scenario.result import Result, check_result
 
 
@@ -84,7 +85,7 @@ def _status(result: Result) -> dict[str, Any]:
 
 def _bands(data: xr.Dataset, names: tuple[str, ...]) -> dict[str, Any]:
     return {
-        f"{name}_band": data[name].quantile(BAND, "path", skipna=bool(data.attrs["failed_paths"]), keep_attrs=True)
+        f"{name}_band": across_paths(data, name, BAND)
         for name in (*names, *(f"world_{name}" for name in names))
         if name in data and "path" in data[name].dims
     }

@@ -10,7 +10,7 @@ import xarray as xr
 
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError
-from iamkit._builtins.risk import tail_weights
+from iamkit._engine import weights as weighted
 from iamkit._engine.draws import REPLICATES
 from iamkit._engine.standard_error import jackknife, leave_one_out
 from iamkit._scenario.result import Result, check_result
@@ -24,7 +24,8 @@ def summarize(
     The dataset has `value` and `standard_error` along `statistic`, whose labels are `mean`,
     `quantile_0.1` and so on, `lower_shortfall` and `upper_shortfall` (the means of the lowest and the
     highest `tail`). Paths are quasi-random, so the errors come from the spread between the eight
-    independent replicates and not from the spread of single paths. Failed paths are left out.
+    independent replicates and not from the spread of single paths. Failed paths are left out, and
+    the paths of a tree count by `path_weight`.
     """
     levels: list[Any]
     array, levels = (
@@ -36,28 +37,32 @@ def summarize(
     if not (all(is_number(share) and 0 <= share <= 1 for share in (*levels, tail)) and tail > 0):
         raise IamkitError("Quantiles and the tail are shares between 0 and 1. Write 10 % as 0.1.")
     array = array.drop_sel(path=list(result.failures)).transpose(..., "path")
-    replicate = array["path"].values % REPLICATES
-    if len(set(replicate)) < 2:
+    branches = result.data.attrs.get("branches", 1)
+    weights = result["path_weight"].sel(path=array["path"]).values if branches > 1 else None
+    replicate = array["path"].values // branches % REPLICATES
+    if len(set(replicate)) < 2 and weights is None:
         raise IamkitError("A standard error needs at least two paths. Run more.")
 
-    def statistics(values: np.ndarray) -> np.ndarray:
-        ordered, weights = np.sort(values, axis=-1), np.asarray(tail_weights(values.shape[-1], tail))
-        return np.stack(
-            [values.mean(axis=-1), *np.quantile(ordered, levels, axis=-1), ordered @ weights, ordered @ weights[::-1]]
-        )
+    def statistics(chosen: Any) -> np.ndarray:
+        values, own = array.values[..., chosen], None if weights is None else weights[chosen] / weights[chosen].sum()
+        tails = [sign * weighted.lower_tail(sign * np.moveaxis(values, -1, 0), tail, own) for sign in (1, -1)]
+        return np.stack([np.average(values, axis=-1, weights=own), *weighted.quantiles(values, levels, own), *tails])
 
-    groups = [array.values[..., replicate == number] for number in np.unique(replicate)]
-    errors = np.std([statistics(group) for group in groups], axis=0, ddof=1) / np.sqrt(len(groups))
+    groups = [replicate == number for number in np.unique(replicate)]
+    # A single tree is exact, and has no error.
+    errors = np.std([statistics(group) for group in groups], axis=0, ddof=len(groups) > 1) / np.sqrt(len(groups))
     if array.attrs.get("discounted") and "replicate_rescaling" in result:
-        sums, counts = np.stack([group.sum(axis=-1) for group in groups], axis=-1), np.unique_counts(replicate).counts
-        errors[0] = jackknife(leave_one_out(sums, counts, result["replicate_rescaling"].values))
+        members = np.transpose(groups) * (1.0 if weights is None else weights[:, None])
+        errors[0] = jackknife(
+            leave_one_out(array.values @ members, members.sum(axis=0), result["replicate_rescaling"].values)
+        )
     if variable == "welfare":
         errors[0] = result["welfare_standard_error"]
     dims, template = ("statistic", *array.dims[:-1]), array.isel(path=0, drop=True)
     labels = ["mean", *(f"quantile_{level:g}" for level in levels), "lower_shortfall", "upper_shortfall"]
     meaning = {"units": array.attrs["units"], "long_name": f"{array.attrs['long_name']}: standard error"}
     return xr.Dataset(
-        {"value": (dims, statistics(array.values), array.attrs), "standard_error": (dims, errors, meaning)},
+        {"value": (dims, statistics(slice(None)), array.attrs), "standard_error": (dims, errors, meaning)},
         {"statistic": labels, **template.coords},
         {"tail": tail, "paths": len(replicate), "failed_paths": len(result.failures)},
     )

@@ -101,6 +101,9 @@ class Assembly:
         with blame(self.model, "check"):
             self.model.check(self.grid)
         setting, dated = self.setting(), self.grid.from_date_to_date is not self.grid
+        if self.one("discount_curve") and type(self.model).check_rates is not Model.check_rates:
+            with blame(self.model, "check_rates"):
+                self.model.check_rates(np.asarray(setting.forward_rates))
         for plugin in self.plugins():
             try:
                 with blame(plugin, "check"):

@@ -52,7 +52,7 @@ def assemble(
         if (constraint := lookup(assembly.parts, place)).variable not in variables:
             raise IamkitError.unknown("variable", constraint.variable, variables, label(constraint))
     check_needs(assembly, variables)
-    assembly = attrs.evolve(assembly, parts=in_model_terms(assembly.parts, variables))
+    assembly = attrs.evolve(assembly, parts=in_model_terms(assembly.parts, variables, assembly.grid))
     assembly.check()
     check_uncertain(assembly)
     return assembly
@@ -69,6 +69,6 @@ def _model_alone(model: Model, grid: TimeGrid | None) -> Assembly:
         grid = model.default_grid() if grid is None else grid
     if not isinstance(grid, TimeGrid):
         raise IamkitError(f"The grid is {grid!r}. Use TimeGrid(boundaries) or TimeGrid.regular(start, end, step).")
-    alone = Assembly(in_model_terms({"model": model}, {}), grid)
+    alone = Assembly(in_model_terms({"model": model}, {}, grid), grid)
     alone.check()
     return alone

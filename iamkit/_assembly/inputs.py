@@ -16,9 +16,7 @@ from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Constraint
 
 
-def in_model_terms(
-    parts: dict[str, Any], variables: Mapping[str, Variable], grid: TimeGrid | None = None
-) -> dict[str, Any]:
+def in_model_terms(parts: dict[str, Any], variables: Mapping[str, Variable], grid: TimeGrid) -> dict[str, Any]:
     """Return the parts with every stated unit converted and every label followed. A second call changes nothing.
 
     Without `variables`, the model is alone and is only made fit for its own check; the rest waits for the full call.
@@ -26,7 +24,7 @@ def in_model_terms(
     model, changes = parts["model"], {}
     for location, owner, attribute, value in _stated_values(parts):
         where = f"{type(owner).__name__}.{'.'.join(location[location.index(attribute.name, 1) :])}"
-        place = Place(where, owner, attribute, model, grid or model.default_grid(), variables)
+        place = Place(where, owner, attribute, model, grid, variables)
         try:
             placed = placed_table(value, place) if isinstance(value, Table) else arranged(value, place)
             if variables:

@@ -13,7 +13,8 @@ from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import field
 from iamkit._basics.table import Table, is_constant
 from iamkit._contract.plugin import FreeParameter, Policy
-from iamkit._contract.setting import Setting, Step
+from iamkit._contract.setting import Setting
+from iamkit._contract.step import Step
 
 UNIT = "that of the control"
 

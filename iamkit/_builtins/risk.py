@@ -14,16 +14,7 @@ from iamkit._basics.field import field
 from iamkit._basics.table import Table, is_constant
 from iamkit._contract.plugin import Constraint, Objective
 from iamkit._contract.setting import Setting
-
-
-def tail_weights(count: int, share: float) -> Any:
-    """Return the weights of the lowest `share` of sorted values; the last one in the tail counts in part."""
-    return jnp.clip(share * count - np.arange(count), 0, 1) / (share * count)
-
-
-def lower_tail(values: jax.Array, share: Any) -> jax.Array:
-    """Return the mean of the lowest `share` along the first axis."""
-    return jnp.tensordot(tail_weights(len(values), share), jnp.sort(values, axis=0), 1)
+from iamkit._engine.weights import lower_tail
 
 
 @attrs.frozen
@@ -37,8 +28,9 @@ class ExpectedShortfall(Objective):
     tail: float = field(0.1, unit="1", gt=0, le=1, doc="The share of paths that counts as the worst.")
     weight: float = field(1.0, unit="1", ge=0, le=1, doc="The weight of the shortfall in the blend.")
 
-    def aggregate(self, welfare: jax.Array) -> jax.Array:
-        return self.weight * lower_tail(welfare, self.tail) + (1 - self.weight) * welfare.mean()
+    def aggregate(self, welfare: jax.Array, weights: jax.Array | None = None) -> jax.Array:
+        shortfall, mean = lower_tail(welfare, self.tail, weights), jnp.average(welfare, weights=weights)
+        return self.weight * shortfall + (1 - self.weight) * mean
 
 
 def _span(years: Any) -> Any:
@@ -108,7 +100,7 @@ class Limit(Constraint):
         if lower is not None and upper is not None and np.any(np.transpose(lower) > np.transpose(upper)):
             raise IamkitError("`lower` is above `upper`. Swap or correct them.")
 
-    def excess(self, values: jax.Array, setting: Setting) -> jax.Array:
+    def excess(self, values: jax.Array, setting: Setting, weights: jax.Array | None = None) -> jax.Array:
         shape, sides = values.shape[1:], []
         dated = self.years is not None or any(
             isinstance(bound, Table) and not is_constant(bound) for bound in (self.lower, self.upper)
@@ -117,7 +109,10 @@ class Limit(Constraint):
             raise IamkitError(f"{self.variable} has no value by step. Give its Limit plain numbers and no `years`.")
         for sign, bound in ((-1, self.lower), (1, self.upper)):
             if bound is not None:
-                reached = sign * values.mean(axis=0) if self.tail is None else -lower_tail(-sign * values, self.tail)
+                if self.tail is None:
+                    reached = sign * jnp.average(values, axis=0, weights=weights)
+                else:
+                    reached = -lower_tail(-sign * values, self.tail, weights)
                 sides.append(reached - sign * self._filled(bound, setting, shape))
         return jnp.where(
             setting.per_step(self._applies(setting) if dated else True, shape)[None], jnp.stack(sides), -jnp.inf

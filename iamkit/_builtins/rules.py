@@ -14,7 +14,8 @@ from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_stated, field
 from iamkit._builtins.policies import UNIT, FreeForm, by_step, check_domain, clip
 from iamkit._contract.plugin import FreeParameter, Policy
-from iamkit._contract.setting import Setting, Step
+from iamkit._contract.setting import Setting
+from iamkit._contract.step import Step
 
 
 @attrs.frozen

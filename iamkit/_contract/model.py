@@ -96,6 +96,9 @@ class Model(Component, abc.ABC):
                 "Leave out the `grid` argument."
             )
 
+    def check_rates(self, forward_rates: np.ndarray) -> None:
+        """Raise `IamkitError` if the model cannot take an attached curve, given its rate over each step."""
+
     @abc.abstractmethod
     def discount_factors(self, times: np.ndarray) -> jax.Array:
         """Return the model's own discount factors for utility, at `times` in years from its start."""

@@ -68,7 +68,7 @@ class Plugin(Component, abc.ABC):
         return {}
 
     def free_parameters(self, setting: Setting) -> dict[str, FreeParameter]:
-        """Return the fields that `optimize` fits, by name. Policies, feedbacks and cost transformations may have some."""
+        """Return the fields that `optimize` fits, by name. Only what acts in the time loop may have some."""
         return {}
 
 

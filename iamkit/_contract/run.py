@@ -53,7 +53,8 @@ class Run(abc.ABC):
 
         Args:
             pulses: Additions by step to `consumption`, a control, a cost stream as paid, or one of the model's
-                levers, such as `emissions` in its own unit. What goes by region needs a value for each, but for controls.
+                levers, such as `emissions` in its own unit.
+                Emissions, consumption and costs need a value for each region.
             parameters: Other values for some of `policy_parameters`.
             hold: What stays as it is in this run. `"controls"` stops policies from reacting.
                 `"state"` also stops a change from reaching later steps.

@@ -18,7 +18,6 @@ from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.table import Table
 from iamkit._contract.model import Control, Model
-from iamkit._contract.step import Step as Step
 
 
 @attrs.frozen(eq=False)
@@ -84,7 +83,7 @@ class Setting:
     def per_step(self, values: ArrayLike | Table, shape: tuple[int, ...]) -> ByStep:
         """Fill out a number, a `Table` or an array by step to `shape`, which is (steps,) or (steps, regions)."""
         if isinstance(values, Table):
-            values = values.at(self.grid.years, self.model.regions)
+            values = values.at(self.grid.years, self.model.regions if len(shape) > 1 else ())
         return _fill(values, shape, self.grid)
 
 

@@ -274,7 +274,7 @@ class Loop:
         )
 
     def _rehearse(self, state: State, row: Values) -> Values:
-        """Run the model's first step alone, to learn which of its variables are settled and to stand in for the rest."""
+        """Run the model's first step alone, to find the settled variables and first values for the others."""
         now, row = self._open(state, row), row | {"pulses": {}}
         flows, produced, costs = self._produce(state, row["start"], {}, now, row)
         now = attrs.evolve(now, gross_output=produced["gross_output"])

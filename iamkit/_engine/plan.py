@@ -76,7 +76,7 @@ class Plan:
         self.count = (self.paths or 1) * self.branches
         if self.count > MAX_PATHS:
             raise IamkitError(
-                f"This tree has {self.count:,} paths, and the limit is {MAX_PATHS:,}. Leave out `sampling` to draw the events."
+                f"This tree has {self.count:,} paths, and the limit is {MAX_PATHS:,}. Leave out `sampling`."
             )
         self.chunk_size = _chunk_size(assembly, self.paths and self.count, self.count == self.branches > 1)
         if self.sampling == "tree" and paths not in (None, self.paths):

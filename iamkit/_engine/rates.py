@@ -36,7 +36,7 @@ class Rates(NamedTuple):
     expected: jax.Array | None = None
 
     def sampled_and_exact(self) -> jax.Array:
-        """Return the discount factor and its exact mean, up to a factor common to all paths. `rescaling` evens their sums."""
+        """Return the discount factor and its exact mean, up to a common factor. `rescaling` evens their sums."""
         expected = jnp.ones_like(self.relative_discount) if self.expected is None else self.expected
         return jnp.stack([self.relative_discount * expected, expected])
 

@@ -16,7 +16,7 @@ from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.resources import workers
 from iamkit._engine.compiled import Chunk, rates_function
 from iamkit._engine.draws import Noise, event_thresholds, parameter_shares
-from iamkit._engine.ensemble import draw
+from iamkit._engine.ensemble import dimensions, draw
 from iamkit._engine.events import Luck
 from iamkit._engine.plan import Plan
 from iamkit._engine.rates import Rates, records_bonds
@@ -44,7 +44,7 @@ class Sample:
         self.invalid: dict[int, str] = {}
         if uncertain:
             if shares is None:
-                shares = parameter_shares(len(uncertain), count, plan.seed, plan.sampling)
+                shares = parameter_shares(dimensions(assembly), count, plan.seed, plan.sampling)
             self.drawn, self.invalid = draw(assembly, shares)
         if self.branches > 1:
             self.drawn = {at: draws.repeat(self.branches, axis=0) for at, draws in self.drawn.items()}
@@ -99,9 +99,7 @@ class Sample:
         def simulate(number: int) -> tuple[Rates | None, np.ndarray]:
             rates = self.chunk(number).rates
             assert rates is not None
-            return rates if store else None, np.asarray(rates.relative_discount)[:, : len(self.members(number))].sum(
-                axis=1
-            )
+            return rates if store else None, _sums(rates, len(self.members(number)))
 
         self._stored = []
         stored, sums = zip(*self.map(simulate), strict=True)

@@ -138,7 +138,7 @@ def _descend_redrawing(problem: Problem, outcome: Outcome, method: Method, budge
             return fixed, outcome
     if missed > LIMIT_TOLERANCE:
         warn(
-            f"The limits hold on the fitted paths, but are missed by {missed:.2g} once events are drawn again under the "
-            'fitted policy. Use more paths, or sampling="tree".'
+            f"The limits hold on the fitted paths, but are missed by {missed:.2g} once events are drawn again under "
+            'the fitted policy. Use more paths, or sampling="tree".'
         )
     return fixed, outcome

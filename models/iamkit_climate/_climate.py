@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from iamkit import Component, IamkitError, TimeGrid, Variable, field
+from iamkit import Component, IamkitError, Step, TimeGrid, Variable, field
 from iamkit_climate._calibrated import Calibrated
 
 CO2_PER_CARBON = 3.666
@@ -67,6 +67,11 @@ class Coupling:
     observed: InitialClimate
     emissions_unit: str
 
+    @property
+    def levers(self) -> tuple[str, ...]:
+        """The levers that a model honours by holding this climate. List them in its own `levers`."""
+        return "emissions", "forcing"
+
     def __attrs_post_init__(self) -> None:
         if self.emissions_unit not in CO2_PER_UNIT:
             raise IamkitError.unknown("unit of emissions", self.emissions_unit, CO2_PER_UNIT, type(self.part).__name__)
@@ -102,7 +107,9 @@ class Coupling:
         """Return the climate's share of the model's state."""
         return self.part.initial_state(self.observed)
 
-    def update(self, state: Any, emissions: Any, other_forcing: tuple[Any, Any], drivers: Any) -> tuple[Values, Values]:
+    def update(
+        self, state: Any, emissions: Any, other_forcing: tuple[Any, Any], drivers: Any, step: Step
+    ) -> tuple[Values, Values]:
         """Return this step's variables and the climate's next state.
 
         Args:
@@ -110,5 +117,7 @@ class Coupling:
             emissions: The world's, in the model's unit per year, with the pulse.
             other_forcing: The forcing of all but CO2 in W/m2, at this date and at the next.
             drivers: This step's row of `drivers`.
+            step: The model's step, from which the climate takes what feedbacks add.
         """
+        other_forcing = other_forcing[0] + step.extra_forcing, other_forcing[1] + step.extra_forcing
         return self.part.update(state, emissions * CO2_PER_UNIT[self.emissions_unit], other_forcing, drivers)

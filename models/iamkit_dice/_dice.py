@@ -85,6 +85,10 @@ class Dice(Model):
         """Convert `Result.welfare` to the scale on which the GAMS program reports it."""
         return self._objective[0] * welfare + self._objective[1]
 
+    @property
+    def levers(self) -> tuple[str, ...]:
+        return ("output_level", *self._coupling.levers)
+
     def default_grid(self) -> TimeGrid:
         return TimeGrid.regular(*self._years, step=PERIOD)
 
@@ -153,11 +157,13 @@ class Dice(Model):
 
     def produce(self, state: dict[str, Any], controls: dict[str, Any], step: Step) -> dict[str, Any]:
         drivers, rate = step.drivers, controls["abatement_rate"]
-        output = self.economy.gross_output(state["capital"], drivers)
+        output = self.economy.gross_output(state["capital"], drivers) * step.output_level
         industrial, land = self.emissions.sources(output, rate, drivers)
         emissions = industrial + land + step.emissions_pulse
         forcing, next_forcing, next_gases = self.other_gases.update(state, rate, drivers["other_gases"])
-        climate, next_climate = self._coupling.update(state, emissions, (forcing, next_forcing), drivers["climate"])
+        climate, next_climate = self._coupling.update(
+            state, emissions, (forcing, next_forcing), drivers["climate"], step
+        )
         intensity = drivers["carbon_intensity"] * drivers["other_gases"]["gas_ratio"]
         return {
             **climate,

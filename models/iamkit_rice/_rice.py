@@ -96,6 +96,10 @@ class Rice2010(Model):
         """Convert `Result.welfare` to the scale on which the workbook reports it."""
         return welfare + float(OBJECTIVE[1].sum())
 
+    @property
+    def levers(self) -> tuple[str, ...]:
+        return ("output_level", *self._coupling.levers)
+
     def default_grid(self) -> TimeGrid:
         return TimeGrid.regular(2005, 2005 + 10 * STEPS, step=10)
 
@@ -109,6 +113,13 @@ class Rice2010(Model):
             )
         check_regional(self)
         warn_of_idle_settings(self)
+
+    def check_rates(self, forward_rates: np.ndarray) -> None:
+        if forward_rates[-1] <= 0:
+            raise IamkitError(
+                f"{type(self).__name__}'s last decade stands for all later ones, whose sum is infinite at a rate of "
+                f"{forward_rates[-1]:g}. Use a curve whose forward rate from 2595 is above 0."
+            )
 
     def discount_factors(self, times: Any) -> jax.Array:
         return self.preferences.discount_factors(times)
@@ -172,11 +183,11 @@ class Rice2010(Model):
 
     def produce(self, state: dict[str, Any], controls: dict[str, Any], step: Step) -> dict[str, Any]:
         drivers, first = step.drivers, step.index == 0
-        output = self.economy.gross_output(state["capital"], drivers)
+        output = self.economy.gross_output(state["capital"], drivers) * step.output_level
         flows = self.emissions.flows(output, controls["abatement_rate"], drivers)
         emissions = flows["industrial_emissions"] + drivers["land_emissions"] + step.emissions_pulse
         climate, next_state = self._coupling.update(
-            state, emissions.sum(), drivers["other_forcing"], drivers["climate"]
+            state, emissions.sum(), drivers["other_forcing"], drivers["climate"], step
         )
         seas = self.sea_level.update(state["sea_level_parts"], climate["temperature"], step.index, self.slips)
         if isinstance(self.damage, Damage):
