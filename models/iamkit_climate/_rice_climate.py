@@ -8,7 +8,7 @@ import attrs
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit import IamkitError, IamkitWarning, TimeGrid, Variable, field
+from iamkit import IamkitError, IamkitWarning, Step, TimeGrid, Variable, field
 from iamkit_climate._climate import CO2_PER_CARBON, CO2_PER_UNIT, Climate, Coupling, InitialClimate, Values
 
 _START = ("carbon_2005", "carbon_2015", "temperature_2005", "temperature_2015")
@@ -128,13 +128,15 @@ class _ByDecade(Coupling):
         return self._part_with(None).initial_state()
 
     def update(
-        self, state: Any, emissions: Any, other_forcing: tuple[Any, Any] | None, drivers: Any
+        self, state: Any, emissions: Any, other_forcing: tuple[Any, Any] | None, drivers: Any, step: Step
     ) -> tuple[Values, Values]:
         carbon = emissions * (CO2_PER_UNIT[self.emissions_unit] / CO2_PER_CARBON)
-        return self._part_with(other_forcing).update(state, carbon, drivers)
+        return self._part_with(other_forcing, step.extra_forcing).update(state, carbon, drivers)
 
-    def _part_with(self, other_forcing: tuple[Any, Any] | None) -> RiceClimate:
-        values = dict.fromkeys(_OTHER_FORCING, other_forcing[0]) if other_forcing else {}
+    def _part_with(self, other_forcing: tuple[Any, Any] | None, extra: Any = 0.0) -> RiceClimate:
+        values = {
+            name: (other_forcing[0] if other_forcing else getattr(self.part, name)) + extra for name in _OTHER_FORCING
+        }
         if self.observed:
             carbon, temperature = self.observed.atmospheric_carbon, self.observed.temperature
             values |= zip(_START, (carbon, carbon, temperature, temperature), strict=True)

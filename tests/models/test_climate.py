@@ -77,7 +77,7 @@ class Toy(iamkit.Model):
     def produce(self, state, controls, step):
         rate, (emitted, drivers) = controls["abatement_rate"], step.drivers
         emissions = emitted * (1 - rate) + step.emissions_pulse
-        climate, following = self.coupling.update(state, emissions, (0.5, 0.5), drivers)
+        climate, following = self.coupling.update(state, emissions, (0.5, 0.5), drivers, step)
         costs = {"abatement_cost": 5 * rate**2, "damage_cost": 100 * NordhausDamage().share(climate["temperature"])}
         return {"gross_output": 100.0, "emissions": emissions, "next": following, **costs, **climate}
 
