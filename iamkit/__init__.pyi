@@ -7,6 +7,8 @@ from ._analysis.iamc import export_iamc as export_iamc
 from ._analysis.sobol import sobol_indices as sobol_indices
 from ._analysis.summary import summarize as summarize
 from ._analysis.sweep import sweep as sweep
+from ._assembly.joint import Joint as Joint
+from ._assembly.laws import Independent as Independent
 from ._assembly.registry import installed as installed
 from ._basics.component import Component as Component
 from ._basics.errors import IamkitError as IamkitError
@@ -16,6 +18,7 @@ from ._basics.grid import TimeGrid as TimeGrid
 from ._basics.math import power as power
 from ._basics.table import Table as Table
 from ._builtins.curves import ConstantRate as ConstantRate
+from ._builtins.curves import ForwardCurve as ForwardCurve
 from ._builtins.curves import ZeroCurve as ZeroCurve
 from ._builtins.policies import Constant as Constant
 from ._builtins.policies import FreeForm as FreeForm

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
 from scipy.optimize import brentq
 
-from iamkit._assembly.distributions import quantiles
+from iamkit._assembly.distributions import typical
 from iamkit._basics.arrays import Values
 from iamkit._basics.errors import IamkitError
 from iamkit._contract.model import Variable
@@ -48,10 +48,7 @@ class _Scaled(Metric):
 def _typical(scenario: Scenario) -> Scenario:
     """Fix each uncertain parameter off its centre, so that uncertain preferences differ from certain ones."""
     values = {path: value for path, _, _, value in assembly_of(scenario).fields()}
-    fixed = {
-        path: quantiles(law, np.full(1, 0.4), np.shape(values[path]))[0]
-        for path, law in assembly_of(scenario).uncertain.items()
-    }
+    fixed = {path: typical(law, np.shape(values[path]), 0.4) for path, law in assembly_of(scenario).uncertain.items()}
     return scenario.with_parameters(fixed) if fixed else scenario
 
 

@@ -6,9 +6,14 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 import xarray as xr
 
+from iamkit._assembly.assembly import Assembly
+from iamkit._assembly.distributions import factors
+from iamkit._assembly.laws import Independent, random_entries
+from iamkit._assembly.sources import Member, Rows
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.resources import whole
 from iamkit._engine.plan import Plan
@@ -27,6 +32,9 @@ def sobol_indices(
 ) -> xr.Dataset:
     """Split the variance of a variable among the uncertain parameters. Needs the `sensitivity` extra.
 
+    Parameters that are drawn together cannot be told apart, so they share one index, labelled `a + b`.
+    The independent entries of an array each have their own, labelled `path[region]` or `path[index]`.
+
     Args:
         scenario: A scenario with distributions and deterministic rates. Its policies run as they stand.
         variable: The variable.
@@ -42,8 +50,9 @@ def sobol_indices(
         from SALib.sample.sobol import sample
     except ImportError:
         raise IamkitError("Sobol indices need SALib. Install iamkit with its `sensitivity` extra.") from None
-    assembly = assembly_of(scenario, "sobol_indices")
-    names, at = sorted(assembly.uncertain), dict(at or {})
+    assembly = _pointwise(assembly_of(scenario, "sobol_indices"))
+    groups = _groups(assembly)
+    names, at = list(dict.fromkeys(groups)), dict(at or {})
     if not names or assembly.one("discounting"):
         raise IamkitError(
             "Sobol indices need uncertain parameters and deterministic rates. Give parameters distributions with "
@@ -60,7 +69,13 @@ def sobol_indices(
         if label not in plan.coordinates[dim].tolist():
             raise IamkitError.unknown(dim, label, map(str, plan.coordinates[dim]))
 
-    problem = {"num_vars": len(names), "names": names, "bounds": [[0, 1]] * len(names)}
+    if len(names) == 1 and (len(groups) > 1 or len(assembly.uncertain) > 1):
+        raise IamkitError(
+            f"{names[0]} depend on each other, so their shares of the variance are not defined, and nothing else is "
+            "uncertain. Give them independent distributions."
+        )
+    problem = {"num_vars": len(groups), "names": list(map(str, range(len(groups)))), "bounds": [[0, 1]] * len(groups)}
+    problem |= {"groups": groups} if groups != names else {}
     shares = sample(problem, samples, calc_second_order=False, seed=seed) + 2.0**-31
     result = run(assembly, plan, Sample(plan, shares))
     if result.failures:
@@ -83,3 +98,27 @@ def sobol_indices(
         name: ("parameter", indices[key], {"units": "1", "long_name": title}) for name, (key, title) in meanings.items()
     }
     return xr.Dataset(variables, {"parameter": names})
+
+
+def _pointwise(assembly: Assembly) -> Assembly:
+    """The design repeats shares and needs the same row for each repeat, so tables cannot be dealt out evenly."""
+    uncertain = dict(assembly.uncertain)
+    for factor in factors(assembly):
+        if isinstance(factor.source, Rows):
+            rows = attrs.evolve(factor.source, evenly=False)
+            uncertain |= {path: Member(rows, values) for path, values in factor.laws.items()}
+    return attrs.evolve(assembly, uncertain=uncertain)
+
+
+def _groups(assembly: Assembly) -> list[str]:
+    """Return, for each column of shares, the label of the index that it counts towards."""
+    labels, regions = [], assembly.model.regions
+    for factor in factors(assembly):
+        path, law = next(iter(factor.laws.items()))
+        if factor.source or not isinstance(law, Independent) or not (shape := factor.shapes[path]):
+            labels += [" + ".join(factor.laws)] * factor.width
+            continue
+        for *outer, last in random_entries(law, shape):
+            entry = [*outer, regions[last] if shape[-1] == len(regions) else last]
+            labels.append(f"{path}[{','.join(map(str, entry))}]")
+    return labels

@@ -10,11 +10,13 @@ import jax
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.distributions import is_distribution
+from iamkit._assembly.laws import Independent, is_distribution
 from iamkit._assembly.registry import installed
+from iamkit._assembly.sources import Copula, Member, Rows
 from iamkit._basics.component import KNOWN_CLASSES, Component, class_name, fields
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import TimeGrid
+from iamkit._files.law_data import make_distribution, make_variable, recipe, signature
 
 
 def describe_scenario(assembly: Assembly) -> dict[str, Any]:
@@ -24,7 +26,7 @@ def describe_scenario(assembly: Assembly) -> dict[str, Any]:
         **({} if assembly.grid.from_date_to_date is assembly.grid else {"dates": assembly.grid.years.tolist()}),
         "plugins": describe(assembly.attached),
         "default_policies": describe(assembly.default_policies),
-        "uncertain": {path: describe(value) for path, value in assembly.uncertain.items()},
+        "uncertain": describe_laws(assembly.uncertain),
     }
 
 
@@ -35,7 +37,7 @@ def restore_scenario(description: Mapping[str, Any]) -> tuple[Any, ...]:
         TimeGrid(description["grid"], dates=description.get("dates")),
         _restore(description["plugins"]),
         _restore(description["default_policies"]),
-        {path: _restore(value) for path, value in description["uncertain"].items()},
+        _restore_laws(description["uncertain"]),
     )
 
 
@@ -52,29 +54,52 @@ def describe(value: Any) -> Any:
         return [describe(item) for item in value]
     if value is None or isinstance(value, str | int | float):
         return value
-    family = getattr(value, "dist", None)
-    if is_distribution(value) and family and type(family) is type(_family(family.name)):
-        return {"distribution": family.name, "args": describe(value.args), "options": describe(value.kwds)}
-    return {"code": getattr(value, "__qualname__", type(value).__qualname__)}
+    if isinstance(value, Independent):
+        return {"independent": describe(value.laws)}
+    code = {"code": getattr(value, "__qualname__", type(value).__qualname__)}
+    if not is_distribution(value):
+        return code
+    if found := recipe(value):
+        return {key: describe(item) for key, item in found.items()}
+    return code | {"quantiles": signature(value)}
 
 
-def _family(name: str) -> Any:
-    from scipy import stats
+def describe_laws(uncertain: Mapping[str, Any]) -> dict[str, Any]:
+    """The members of a joint law name the first of their paths, which holds what they share."""
+    described: dict[str, Any] = {}
+    firsts: dict[Rows | Copula, str] = {}
+    for path, law in sorted(uncertain.items()):
+        if not isinstance(law, Member):
+            described[path] = describe(law)
+            continue
+        source, first = law.source, firsts.setdefault(law.source, path)
+        described[path] = {"joint": first, "law": describe(law.law), "columns": list(law.columns)}
+        if first == path and isinstance(source, Rows):
+            described[path] |= {"rows": source.count, "weights": describe(source.weights)}
+        elif first == path and isinstance(source, Copula):
+            described[path] |= {"correlation": describe(source.matrix)}
+    return {path: described[path] for path in uncertain}
 
-    family = vars(stats).get(name)
-    return family if isinstance(family, stats.rv_continuous | stats.rv_discrete) else None
+
+def laws_key(uncertain: Mapping[str, Any]) -> Any:
+    """Return what is equal for scenarios that draw alike. A law that is code equals only itself."""
+    described = describe_laws(uncertain)
+    return described, {path: law for path, law in uncertain.items() if "'quantiles'" in repr(described[path])}
 
 
-def make_distribution(name: str, arguments: Any, options: Mapping[str, Any]) -> Any:
-    from scipy import stats
-
-    if (family := _family(name)) is None:
-        raise IamkitError.unknown("SciPy distribution", name, [known for known in vars(stats) if _family(known)])
-    try:
-        return family(*arguments, **options)
-    except TypeError:
-        valid = ", ".join(filter(None, [family.shapes, "loc", "scale" * isinstance(family, stats.rv_continuous)]))
-        raise IamkitError(f"The distribution {name} takes {valid}, not {', '.join(options) or 'nothing'}.") from None
+def _restore_laws(described: Mapping[str, Any]) -> dict[str, Any]:
+    sources: dict[str, Rows | Copula] = {}
+    for path, data in described.items():
+        if "rows" in data:
+            sources[path] = Rows.weighted(data["rows"], _restore(data["weights"]))
+        elif "correlation" in data:
+            sources[path] = Copula(_restore(data["correlation"]))
+    return {
+        path: Member(sources[data["joint"]], _restore(data["law"]), tuple(data["columns"]))
+        if "joint" in data
+        else _restore(data)
+        for path, data in described.items()
+    }
 
 
 def _restore(data: Any) -> Any:
@@ -88,6 +113,10 @@ def _restore(data: Any) -> Any:
         return {key: _restore(item) for key, item in data["mapping"].items()}
     if "distribution" in data:
         return make_distribution(data["distribution"], _restore(data["args"]), _restore(data["options"]))
+    if "variable" in data:
+        return make_variable(data["variable"], _restore(data["args"]), _restore(data["options"]))
+    if "independent" in data:
+        return Independent(_restore(data["independent"]))
     if "code" in data:
         raise IamkitError(
             f"The scenario used {data['code']}, which is code, and a file holds only data. Its variables are intact. "

@@ -13,7 +13,7 @@ from iamkit._basics.component import fields
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.table import Table, as_table
-from iamkit._files.description import make_distribution
+from iamkit._files.law_data import make_distribution
 from iamkit._files.tables import read_table
 from iamkit._study.node import Node
 

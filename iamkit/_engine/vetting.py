@@ -1,0 +1,176 @@
+"""Finds the draws that validators and `check` methods refuse, with as few calls of that slow Python as will do.
+
+Only the parameters that the checks read matter, and equal values get one verdict. Among continuous values,
+a box of draws passes if its corners do, and is halved otherwise.
+"""
+
+from __future__ import annotations
+
+import itertools
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, NoReturn
+
+import attrs
+import numpy as np
+
+from iamkit._assembly.assembly import Assembly
+from iamkit._basics.component import Location, fields, lookup, replace
+from iamkit._basics.errors import IamkitError, IamkitWarning
+from iamkit._basics.field import field
+
+
+class Axis(NamedTuple):
+    """An entry that varies by itself, or with `entry=()` a whole parameter. `discrete` ones leave gaps."""
+
+    location: Location
+    entry: tuple[int, ...]
+    discrete: bool
+
+
+class _Read(BaseException):
+    """A check has used a further parameter. It is no `Exception`, so that the check's own handlers let it through."""
+
+
+class _Tripwire:
+    """Stands in for a value. It tells its type and shape, and any other use is recorded and ends the check."""
+
+    def __init__(self, location: Location, shape: tuple[int, ...], read: set[Location]) -> None:
+        self._location, self._read = location, read
+        self.shape, self.ndim, self.size = shape, len(shape), int(np.prod(shape))
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return np.ndarray if self.shape else float
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __array_function__(self, function: Any, *_: Any) -> Any:
+        return getattr(self, function.__name__) if function in (np.shape, np.ndim) else self.trip()
+
+    def trip(self, *_: Any, **__: Any) -> NoReturn:
+        if not isinstance(sys.exception(), IamkitError):  # else the verdict is in, and is only being worded
+            self._read.add(self._location)
+        raise _Read
+
+    __getattr__ = trip
+
+
+_BINARY = "add sub mul matmul truediv floordiv mod divmod pow"
+_OTHER = "lt le gt ge eq ne hash bool float int index round neg pos abs iter getitem contains array repr str format"
+for _name in [*_BINARY.split(), *(f"r{name}" for name in _BINARY.split()), *_OTHER.split()]:
+    setattr(_Tripwire, f"__{_name}__", _Tripwire.trip)
+
+
+def _is_ours(function: object) -> bool:
+    """What `iamkit.field` validates is checked for all draws at once."""
+    function = getattr(function, "converter", function)
+    return function is None or getattr(function, "__module__", None) == field.__module__
+
+
+class _Judge:
+    def __init__(self, assembly: Assembly, drawn: dict[Location, np.ndarray], axes: Sequence[Axis]) -> None:
+        self._assembly, self._drawn, self._axes = assembly, drawn, axes
+        self._owners = sorted({at[:depth] for at in drawn for depth in range(1, len(at))}, key=len, reverse=True)
+        converts = any(
+            not _is_ours(attribute.converter) for _, location, attribute, _ in assembly.fields() if location in drawn
+        )
+        self._read: set[Location] = set(drawn) if converts else set()
+        self._wires = {at: _Tripwire(at, draws.shape[1:], self._read) for at, draws in drawn.items()}
+        self._verdicts: dict[bytes, str] = {}
+
+    def refused(self, paths: np.ndarray) -> Iterator[tuple[int, str]]:
+        """Yield the paths that are refused. It raises `_Read` if it must start again."""
+        self._verdicts.clear()
+        read = [axis for axis in self._axes if axis.location in self._read]
+        groups = [paths]
+        if discrete := [self._values(axis, paths) for axis in read if axis.discrete]:
+            kinds = np.unique(np.hstack(discrete), axis=0, return_inverse=True)[1].ravel()
+            groups = np.split(paths[kinds.argsort(kind="stable")], np.cumsum(np.bincount(kinds))[:-1])
+        for group in groups:
+            yield from self._box(group, [axis for axis in read if not axis.discrete])
+
+    def _values(self, axis: Axis, paths: np.ndarray) -> np.ndarray:
+        return self._drawn[axis.location][(paths, *axis.entry)].reshape(len(paths), -1)
+
+    def _span(self, axis: Axis) -> float:
+        draws = self._drawn[axis.location]
+        return float(np.ptp(draws[(slice(None), *axis.entry)].reshape(len(draws), -1).sum(axis=1)))
+
+    def _box(self, paths: np.ndarray, axes: list[Axis]) -> Iterator[tuple[int, str]]:
+        if not axes:
+            if reason := self._objection(paths[0]):
+                yield from ((int(path), reason) for path in paths)
+            return
+        if len(paths) <= 2 ** len(axes):
+            yield from ((int(path), reason) for path in paths if (reason := self._objection(path)))
+            return
+        own = np.column_stack([self._values(axis, paths).sum(axis=1) for axis in axes])
+        corners = itertools.product(*zip(paths[own.argmin(axis=0)], paths[own.argmax(axis=0)], strict=True))
+        verdicts = [not self._objection(paths[0], dict(zip(axes, corner, strict=True))) for corner in corners]
+        if not (passed := np.reshape(verdicts, (2,) * len(axes))).all():
+            # Halve a parameter that decides the verdict, and among those the widest.
+            decides = np.array([np.diff(passed, axis=axis).any() for axis in range(passed.ndim)])
+            widths = np.ptp(own, axis=0) / [self._span(axis) or 1 for axis in axes]
+            for half in np.array_split(paths[own[:, np.argmax(2 * decides + widths)].argsort()], 2):
+                yield from self._box(half, axes)
+
+    def _objection(self, path: int, borrowed: dict[Axis, int] | None = None) -> str:
+        """Judge a path's values, with some taken from other paths."""
+        values = {at: np.array(draws[path]) for at, draws in self._drawn.items() if at in self._read}
+        for axis, other in (borrowed or {}).items():
+            values[axis.location][axis.entry] = self._drawn[axis.location][(other, *axis.entry)]
+        key = b"".join(value.tobytes() for value in values.values())
+        if key not in self._verdicts:
+            self._verdicts[key] = self._verdict(path, {at: x if x.ndim else float(x) for at, x in values.items()})
+        return self._verdicts[key]
+
+    def _verdict(self, path: int, values: dict[Location, Any]) -> str:
+        if probing := len(values) < len(self._drawn):
+            passed = self._probe(values)
+            if len(self._read) > len(values):
+                raise _Read
+            if passed:
+                return ""
+        values = {at: draws[path] for at, draws in self._drawn.items()} | values
+        try:
+            attrs.evolve(self._assembly, parts=replace(self._assembly.parts, values, validate=True)).check()
+        except IamkitError as error:
+            return str(error).removesuffix(".")
+        if probing:  # a tripwire itself was refused, so nothing is known about what is read
+            self._read.update(self._drawn)
+            raise _Read
+        return ""
+
+    def _probe(self, values: dict[Location, Any]) -> bool:
+        """Return whether all passes with tripwires in place of the other parameters."""
+        try:
+            assembly = self._assembly.override(self._wires | values)
+            for location in self._owners:
+                owner = lookup(assembly.parts, location)
+                for attribute in fields(owner):
+                    if attribute.validator and not _is_ours(attribute.validator):
+                        attribute.validator(owner, attribute, getattr(owner, attribute.name))
+                if hasattr(owner, "__attrs_post_init__"):
+                    owner.__attrs_post_init__()
+            assembly.check()
+        except (_Read, Exception):
+            return False
+        return True
+
+
+def refusals(
+    assembly: Assembly, drawn: dict[Location, np.ndarray], axes: Sequence[Axis], paths: np.ndarray
+) -> dict[int, str]:
+    """Return the reason for each of these paths that would be refused as plain numbers."""
+    judge = _Judge(assembly, drawn, axes)
+    # What there is to say about the scenario was said when it was made.
+    with warnings.catch_warnings(action="ignore", category=IamkitWarning):
+        while len(paths):
+            try:
+                return dict(judge.refused(paths))
+            except _Read:
+                continue
+    return {}
