@@ -89,7 +89,7 @@ def _flatten(component: Component) -> tuple[list[Any], Any]:
     for attribute in fields(component):
         value = getattr(component, attribute.name)
         if is_static(attribute, value):
-            static.append((attribute.name, value))
+            static.append((attribute.name, None if attribute.metadata.get("note") else value))
         else:
             names.append(attribute.name)
             leaves.append(value)

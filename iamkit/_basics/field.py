@@ -40,6 +40,7 @@ def field(
     static: bool = False,
     kw_only: bool = False,
     overridden_by: str | None = None,
+    note: bool = False,
 ) -> Any:
     """Declare a field of a model or plug-in.
 
@@ -60,6 +61,8 @@ def field(
         kw_only: It must be given by name.
         overridden_by: Another field of the class. While that is not `None` this one has no effect,
             and a user who sets it is told so.
+        note: The value is text for the reader, such as a source. It is saved, but compiled code sees `None`,
+            so changing it never recompiles.
     """
     limits = {name: limit for name, limit in {"gt": gt, "ge": ge, "lt": lt, "le": le}.items() if limit is not None}
 
@@ -99,6 +102,7 @@ def field(
 
     metadata = {"doc": doc, "static": static, "limits": limits, "table": table} | ({"unit": unit} if unit else {})
     metadata |= {"overridden_by": overridden_by} if overridden_by else {}
+    metadata |= {"note": True, "static": True} if note else {}
     # Newer attrs reads an explicit False as overriding the class's own kw_only.
     options: dict[str, Any] = {"kw_only": True} if kw_only else {}
     converter = attrs.Converter(convert, takes_self=True, takes_field=True)

@@ -111,6 +111,10 @@ class Model(Component, abc.ABC):
         """Declare which further values of `produce` and `consume` go into results, and any unusual control."""
         return {}
 
+    def notes(self) -> dict[str, str]:
+        """Return what a reader of its results must know, such as the source of its data. It goes into their `attrs`."""
+        return {}
+
     def drivers(self, grid: TimeGrid) -> PyTree:
         """Return exogenous arrays with one row for each step. Each step finds its row in `step.drivers`."""
         return None

@@ -50,6 +50,11 @@ class Box:
                     found[(*place, *name.split("."))] = arrays
         start, lower, upper = (np.concatenate([[], *(a[k].ravel() for a in found.values())]) for k in range(3))
         if not (lower < upper).any():
+            if not setting.controls:
+                raise IamkitError(
+                    f"{type(assembly.model).__name__} has no control, so there is nothing to fit. Use `simulate`, or "
+                    "attach a feedback that adds a control, such as air capture, or a plug-in with `free_parameters`."
+                )
             raise IamkitError("No policy has a parameter to fit. Use `simulate`, or attach a policy such as FreeForm.")
         layout = tuple((location, arrays[0].shape) for location, arrays in found.items())
         return cls(layout, np.clip(start, lower, upper), lower, upper)
