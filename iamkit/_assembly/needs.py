@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping
 
 from iamkit._assembly.assembly import Assembly
 from iamkit._basics.component import label
 from iamkit._basics.errors import IamkitError, warn
-from iamkit._contract.feedback import Feedback
+from iamkit._contract.feedback import Feedback, has_event
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import CostTransformation, Metric
 
@@ -33,6 +34,8 @@ def check_needs(assembly: Assembly, variables: Mapping[str, Variable]) -> None:
             )
         if isinstance(feedback.shocks, bool) or not isinstance(feedback.shocks, int) or feedback.shocks < 0:
             raise IamkitError(f"{type(feedback).__name__}.shocks is {feedback.shocks!r}. Give a count, as a ClassVar.")
+        if inspect.ismethod(getattr(feedback, "hazard", None)) and not has_event(feedback):
+            raise IamkitError(f"{type(feedback).__name__}.hazard is never called. Name the method `hazard_rate`.")
         for lever in feedback.levers:
             if lever not in model.levers:
                 raise IamkitError(f"{label(feedback)} pulls the lever {lever!r}, {_remedy(assembly, lever)}")

@@ -16,7 +16,7 @@ class Feedback(Plugin):
     """Changes what happens in a model, where a `CostTransformation` changes only who pays when.
 
     In each step the kernel calls `observe`, lets the policies decide, calls `pull`, lets the model produce,
-    and calls `hazard` and `update`. Define those that you need. Both `pull` and `update` hand on the state.
+    and calls `hazard_rate` and `update`. Define those that you need. Both `pull` and `update` hand on the state.
 
     | Lever | Unit on every model | Several combine by |
     |---|---|---|
@@ -58,10 +58,10 @@ class Feedback(Plugin):
         """Return the value of each of `levers` in this step, and the state."""
         return {}, state
 
-    def hazard(self, state: PyTree, step: Step) -> Scalar | float:
+    def hazard_rate(self, state: PyTree, step: Step) -> Scalar | float:
         """Return the rate per year at which an event that happens once is now due, if this feedback has one.
 
-        The event falls in this step with probability 1 − exp(−hazard · step.gap). From then on `step.event` is 1
+        The event falls in this step with probability 1 − exp(−rate · step.gap). From then on `step.event` is 1
         in `update`. The kernel draws it so that derivatives see the effect of policy on its chance.
         """
         return 0.0
@@ -72,4 +72,4 @@ class Feedback(Plugin):
 
 
 def has_event(feedback: Feedback) -> bool:
-    return type(feedback).hazard is not Feedback.hazard
+    return type(feedback).hazard_rate is not Feedback.hazard_rate

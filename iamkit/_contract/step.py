@@ -39,7 +39,7 @@ class Step:
             that the result reports for this step, or for the step before if this step's is yet to be computed.
         shocks: A feedback's standard normal draws for this step.
         event: In a feedback's `update`, 1 if its event falls in this step or fell earlier, and otherwise 0.
-        gross_output: This step's output. It is known in `hazard` and `update`, but not yet to policies or in `pull`.
+        gross_output: This step's output. It is known in `hazard_rate` and `update`, not to policies or in `pull`.
         emissions_pulse: An addition to emissions, from feedbacks or for a derivative, in the model's unit.
         consumption_pulse: An addition to consumption, zero unless a derivative is being taken.
         extra_forcing: What feedbacks add to radiative forcing, in W/m².

@@ -175,9 +175,9 @@ class Loop:
         hazards = []
         for feedback, own, given in zip(self.feedbacks, states, row["feedbacks"], strict=True):
             if has_event(feedback):
-                with blame(feedback, "hazard"):
-                    hazard = feedback.hazard(own, self._for(feedback, known, now, *given))
-                hazards.append(require(feedback, "hazard", {"hazard": hazard}, ["hazard"], ())["hazard"])
+                with blame(feedback, "hazard_rate"):
+                    hazard = feedback.hazard_rate(own, self._for(feedback, known, now, *given))
+                hazards.append(require(feedback, "hazard_rate", {"hazard": hazard}, ["hazard"], ())["hazard"])
         exposure = jnp.stack(hazards) * now.gap
         return events.after(exposure, now.index, self.luck), exposure
 
