@@ -12,12 +12,13 @@ from iamkit._assembly.registry import installed
 from iamkit._basics.component import fields
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import TimeGrid
-from iamkit._basics.table import Table, as_table
-from iamkit._files.law_data import make_distribution
+from iamkit._basics.table import as_table
 from iamkit._files.tables import read_table
+from iamkit._study.laws import building, joint, law, states_a_law
 from iamkit._study.node import Node
 
 _MARKERS = ("type", "file", "distribution")
+_TABLE_OPTIONS = ("extend", "unit", "region", "by")
 _QUANTITIES = {"1/yr": "rate", "1/yr^1.5": "rate", "that of the control": "share", "yr": "lifetime"}
 
 
@@ -49,7 +50,7 @@ class Builder:
                 arguments[name] = self.value(given[name], field.metadata.get("unit"))
             elif field.default is attrs.NOTHING:
                 raise node.error(f"{cls.__name__} needs `{name}`. Add it.")
-        with node.located():
+        with building(node):
             try:
                 return cls(**arguments)
             except (TypeError, ValueError) as error:
@@ -57,41 +58,91 @@ class Builder:
 
     def value(self, node: Node, unit: str | None = None) -> Any:
         """Build a part, a table or a distribution; anything else stands for itself."""
-        if not isinstance(node.value, dict):
-            return node.value
-        with node.located():
-            if "type" in node.value:
+        with building(node):
+            if isinstance(node.value, dict) and "type" in node.value:
                 return self.component("parts", node)
-            if "distribution" in node.value:
-                options = {key: item for key, item in node.value.items() if key != "distribution"}
-                return make_distribution(node.child("distribution").of(str), (), options)
-            if "file" in node.value:
-                valid = ["file", *list(inspect.signature(read_table).parameters)[1:]]
-                options = {key: item.of(bool if key == "percent" else str) for key, item in node.table(valid).items()}
-                options.setdefault("quantity", _QUANTITIES.get(unit or "", "number"))
-                return read_table(node.file.parent / options.pop("file"), **options)
-            if not _by_year(node.value):
-                node.table([*_MARKERS, "extend", *filter(str.isdigit, node.value)])
-            table = as_table({year: item for year, item in node.value.items() if year != "extend"})
-            return Table(table.years, table.values, extend=node.value.get("extend"))
+            return _value(node, unit)
 
 
-def _by_year(table: Mapping[str, Any]) -> bool:
-    return bool(table) and all(key == "extend" or key.replace(".", "", 1).isdigit() for key in table)
+def _value(node: Node, unit: str | None) -> Any:
+    if states_a_law(node.value):
+        return law(node)
+    if not isinstance(node.value, dict):
+        return node.value
+    if "joint" in node.value:
+        raise node.error("a joint law names its own paths. Give it an entry of its own among the `parameters`.")
+    if "file" in node.value:
+        declared = list(inspect.signature(read_table).parameters.values())[1:]
+        given = node.table(["file", *(parameter.name for parameter in declared)])
+        kinds = {parameter.name: str(parameter.annotation) for parameter in declared}
+        options = {key: _option(item, kinds.get(key, "str")) for key, item in given.items()}
+        options.setdefault("quantity", _QUANTITIES.get(unit or "", "number"))
+        return read_table(node.file.parent / options.pop("file"), **options)
+    return _inline(node)
+
+
+def _option(node: Node, kind: str) -> Any:
+    is_flag = "bool" in kind and ("str" not in kind or isinstance(node.value, bool))
+    return node.of(bool if is_flag else str)
+
+
+def _inline(node: Node) -> Any:
+    """Build a table by year or maturity, perhaps for each region, or numbers by region."""
+    data = {key: item for key, item in node.value.items() if key not in _TABLE_OPTIONS}
+    if not data or any(map(_is_date, data)):
+        node.table([*_MARKERS, *_TABLE_OPTIONS, *filter(_is_date, data)])
+    options = {key: node.child(key).of(str) for key in _TABLE_OPTIONS if key in node.value}
+    if options.keys() - {"unit"} or any(_is_date(key) or isinstance(item, dict) for key, item in data.items()):
+        return attrs.evolve(as_table(data), **options)
+    if not options:
+        return data
+    import pandas as pd
+
+    series = pd.Series(data)
+    series.attrs = options
+    return series
+
+
+def _is_date(key: str) -> bool:
+    return key.replace(".", "", 1).isdecimal()
+
+
+def _is_a_value(table: Mapping[str, Any]) -> bool:
+    """Tell one value with labels from further parts of dotted paths."""
+    keys = table.keys() - set(_TABLE_OPTIONS)
+    if not table or table.keys() & set(_MARKERS) or table.keys() == {"extend"} or (keys and all(map(_is_date, keys))):
+        return True
+    if states_a_law(table.get("independent")):
+        return True
+    if all(key.islower() for key in keys):
+        return False
+    models = installed("models").values()
+    regions = {name for model in models if isinstance(names := getattr(model, "regions", ()), tuple) for name in names}
+    return bool(keys & regions)
 
 
 def dotted(node: Node, prefix: str = "") -> dict[str, Node]:
     """Return values by dotted path, whether or not the paths were put in quotes."""
     found: dict[str, Node] = {}
-    for key, entry in node.table().items():
-        value = entry.value
-        nested = isinstance(value, dict) and value and not _by_year(value) and not value.keys() & set(_MARKERS)
-        found |= dotted(entry, f"{prefix}{key}.") if nested else {prefix + key: entry}
+    with building(node):
+        for key, entry in node.table().items():
+            if not isinstance(entry.value, dict) or _is_a_value(entry.value):
+                new = {prefix + key: entry}
+            elif not prefix and "joint" in entry.value:
+                new = {
+                    path: attrs.evolve(entry, value=member, keys=(*entry.keys, path))
+                    for path, member in joint(entry, dotted).items()
+                }
+            else:
+                new = dotted(entry, f"{prefix}{key}.")
+            if twice := found.keys() & new.keys():
+                raise entry.error(f"{min(twice)} is given twice. Remove one.")
+            found |= new
     return found
 
 
 def grid(node: Node) -> TimeGrid:
-    with node.located():
+    with building(node):
         if isinstance(node.value, list):
             return TimeGrid(node.value)
         node.table(["start", "end", "step"])
