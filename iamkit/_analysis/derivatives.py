@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
+from iamkit._analysis.blind_spots import Evaluate, point_out_blind_spots
 from iamkit._assembly.assembly import Assembly, Layout, Structure, spread
 from iamkit._basics.component import Location
 from iamkit._basics.errors import IamkitError
@@ -34,7 +35,8 @@ def derivatives(
     """Differentiate a variable, or its mean over paths, with respect to many parameters at once.
 
     Policies keep their parameters and are not fitted again. For the welfare of an optimised
-    scenario without limits that makes no difference, by the envelope theorem.
+    scenario without limits that makes no difference, by the envelope theorem. A warning says if the
+    variable jumps close by, which derivatives cannot see, or if a named parameter has no effect on it.
 
     Args:
         scenario: The scenario, often `result.scenario`.
@@ -57,12 +59,20 @@ def derivatives(
     x = np.concatenate([np.ravel(value) for _, value in chosen.values()])
     labels = [name for path, (_, value) in chosen.items() for name in _labels(path, value, scenario.model.regions)]
     layout = tuple((at, np.shape(value)) for at, value in chosen.values())
-    value, slopes = _differentiate(plan, layout, x, variable)
+    sample = Sample(plan)
+    evaluate = _evaluator(plan, sample, layout, variable)
+    value, slopes = evaluate(x)
+    if sample.invalid or not np.isfinite(value).all():
+        raise IamkitError(
+            "Some paths of this scenario fail, so its mean has no derivative. `simulate` says which and why."
+        )
     broken = [name for name, slope in zip(labels, slopes, strict=True) if not np.isfinite(slope).all()]
     if broken:
         raise IamkitError(
             f"{variable} has no finite derivative with respect to {', '.join(broken[:5])}. Name other `parameters`."
         )
+    values = {path: numbers for path, (_, numbers) in chosen.items()}
+    point_out_blind_spots(assembly, variable, values, (value, slopes), evaluate, named=parameters is not None)
     elasticity = np.moveaxis(np.moveaxis(slopes, 0, -1) * x, -1, 0) / np.where(value == 0, np.nan, value)
     dims, meaning = plan.dims[variable], plan.variables[variable]
     per_unit = f"{meaning.units} per unit of the parameter"
@@ -142,28 +152,26 @@ def _batch(count: int) -> int:
     return max(size for size in range(1, 65) if count % size == 0)
 
 
-def _differentiate(plan: Plan, layout: Layout, x: np.ndarray, variable: str) -> tuple[Any, Any]:
-    sample = Sample(plan)
+def _evaluator(plan: Plan, sample: Sample, layout: Layout, variable: str) -> Evaluate:
+    """Return a function from the parameters to the variable's mean and its derivatives."""
     structure, numbers = plan.assembly.pack()
 
-    def mean(name: str | None, rescaling_slopes: np.ndarray) -> list[np.ndarray]:
+    def mean(name: str | None, x: np.ndarray, *rescaling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def work(number: int) -> Any:
             members = sample.members(number)
             weights = (np.arange(sample.size) < len(members)) / len(sample.paths)
             function = _functions(structure, layout, name)
-            return jax.device_get(
-                function(x, numbers, sample.inputs(members), weights, sample.rescaling, rescaling_slopes)
-            )
+            return jax.device_get(function(x, numbers, sample.inputs(members), weights, *rescaling))
 
-        return [np.sum(part, axis=0) for part in zip(*sample.map(work), strict=True)]
+        values, slopes = zip(*sample.map(work), strict=True)
+        return np.sum(values, axis=0), np.sum(slopes, axis=0)
 
-    rescaling_slopes = np.zeros((len(x), len(plan.assembly.grid)))
-    if plan.assembly.one("discounting"):
-        # The rescaling is 1/mean(relative discount), so it moves with the rate model's parameters too.
-        rescaling_slopes = -(sample.rescaling**2) * mean(None, rescaling_slopes)[1]
-    value, slopes = mean(variable, rescaling_slopes)
-    if sample.invalid or not np.isfinite(value).all():
-        raise IamkitError(
-            "Some paths of this scenario fail, so its mean has no derivative. `simulate` says which and why."
-        )
-    return value, slopes
+    def evaluate(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rescaling, rescaling_slopes = sample.rescaling, np.zeros((len(x), len(plan.assembly.grid)))
+        if plan.assembly.one("discounting"):
+            # The rescaling is 1/mean(relative discount), so it moves with the rate model's parameters too.
+            discount, slopes = mean(None, x, rescaling, rescaling_slopes)
+            rescaling, rescaling_slopes = 1 / discount, -slopes / discount**2
+        return mean(variable, x, rescaling, rescaling_slopes)
+
+    return evaluate

@@ -11,11 +11,14 @@ import numpy as np
 import xarray as xr
 
 from iamkit._analysis.align import stack
+from iamkit._analysis.idle_axes import each_warning_once, point_out_idle_axes, point_out_replaced
+from iamkit._assembly.idle import overridden
 from iamkit._basics.component import Component, is_number, label
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import check_cases, check_memory
 from iamkit._engine.plan import Plan, Sampling
+from iamkit._scenario.result import InfeasibleError, Result
 from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._solver.problem import Box
 
@@ -34,7 +37,7 @@ def sweep(
 
     The scenario is compiled once, and each optimisation starts from a neighbour's optimum. Fitted
     scalars appear under their dotted paths. A case that fails or does not converge is NaN, with
-    `succeeded` false and its reason in `message`, and gives a warning.
+    `succeeded` false and its reason in `message`, and gives a warning. So does an axis that changes nothing.
 
     Args:
         scenario: The scenario.
@@ -49,42 +52,70 @@ def sweep(
     axes = check_axes(values)
     shape = tuple(len(axis) for axis in axes.values())
     check_cases(math.prod(shape), "This sweep")
-    first = scenario.with_parameters({path: axis[0] for path, axis in axes.items()})
-    for path, axis in axes.items():
-        for value in axis[1:]:
-            first.with_parameters({path: value})
-    fitted = {".".join(at): size for at, size in Box.of(assembly_of(first)).layout} if optimize else {}
-    if both := fitted.keys() & axes.keys():
-        raise IamkitError(
-            f"{min(both)} is fitted by the optimisation, so sweeping it changes nothing. Use optimize=False."
-        )
-    plan = Plan(assembly_of(first), paths, seed, sampling, keep)
+    said: set[str] = set()
+    with each_warning_once(said):
+        corner = {path: axis[0] for path, axis in axes.items()}
+        first = scenario.with_parameters(corner)
+        for path, axis in axes.items():
+            for value in axis[1:]:
+                scenario.with_parameters(corner | {path: value})
+        point_out_replaced(assembly_of(scenario), axes)
+        if optimize:
+            _fitted(first, axes)
+        plan = Plan(assembly_of(first), paths, seed, sampling, keep)
     numbers = sum(math.prod(size) * (plan.paths or 1 if name in plan.keep else 2) for name, size in plan.shapes.items())
     check_memory(16 * numbers * math.prod(shape), "This sweep", "Split it, or keep fewer variables for every path.")
 
-    options: dict[str, Any] = {"paths": plan.paths, "seed": seed, "keep": plan.keep}
-    options["sampling"] = plan.sampling
+    options: dict[str, Any] = {"paths": paths, "seed": seed, "keep": plan.keep, "sampling": sampling}
     found: dict[tuple[int, ...], xr.Dataset] = {}
-    messages, start = np.full(shape, "", dtype=object), scenario
+    messages = np.full(shape, "", dtype=object)
+    optimum: dict[str, Any] = {}
     with Progress("Sweeping", math.prod(shape)) as progress:
         for index in _snake(shape):
             try:
-                case = start.with_parameters(
-                    {path: axis[k] for (path, axis), k in zip(axes.items(), index, strict=True)}
-                )
-                result = case.optimize(**options) if optimize else case.simulate(**options)
+                with each_warning_once(said):
+                    case = scenario.with_parameters({p: axes[p][k] for p, k in zip(axes, index, strict=True)})
+                    fitted = _fitted(case, axes) if optimize else {}
+                    start = {path: x for path, x in optimum.items() if fitted.get(path) == np.shape(x)}
+                    result = _optimize_from(start, case, options) if optimize else case.simulate(**options)
             except IamkitError as error:
                 messages[index] = str(error)
             else:
-                start, found[index] = result.scenario, result.data.drop_vars("replicate_rescaling", errors="ignore")
+                found[index] = result.data.drop_vars("replicate_rescaling", errors="ignore")
                 if result.failures:
                     messages[index] = f"{len(result.failures):,} paths failed and are left out."
-                for path, _, attribute, value in assembly_of(start).fields():
+                for path, _, attribute, value in assembly_of(result.scenario).fields():
+                    if path in fitted:
+                        optimum[path] = value
                     if fitted.get(path) == ():
                         meaning = {"units": attribute.metadata.get("unit", "unknown"), "long_name": path}
                         found[index][path] = (), value, meaning
             progress.advance()
-    return _assemble(axes, found, messages)
+    data = _assemble(axes, found, messages)
+    point_out_idle_axes(data, [path for path in axes if path not in overridden(plan.assembly, axes)], optimize)
+    return data
+
+
+def _fitted(case: Scenario, axes: Iterable[str]) -> dict[str, tuple[int, ...]]:
+    """Return the shape of each parameter that `optimize` fits, and refuse to sweep one."""
+    fitted = {".".join(at): size for at, size in Box.of(assembly_of(case)).layout}
+    if both := fitted.keys() & axes:
+        raise IamkitError(
+            f"{min(both)} is fitted by the optimisation, so sweeping it changes nothing. Use optimize=False."
+        )
+    return fitted
+
+
+def _optimize_from(start: dict[str, Any], case: Scenario, options: dict[str, Any]) -> Result:
+    """Start from a neighbour's optimum. If that fails, the case gets the chance that it would have had alone."""
+    if start:
+        try:
+            return case.with_parameters(start).optimize(**options)
+        except InfeasibleError:
+            raise
+        except IamkitError:
+            pass
+    return case.optimize(**options)
 
 
 def check_axes(values: Any) -> dict[str, list[Any]]:
@@ -115,12 +146,24 @@ def _snake(shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
         yield from ((*outer, k) for k in range(shape[-1])[:: -1 if turn % 2 else 1])
 
 
+def _on_shared_paths(found: dict[tuple[int, ...], xr.Dataset]) -> dict[tuple[int, ...], xr.Dataset]:
+    """Where an axis mixes numbers with distributions, repeat what is certain on every path."""
+    by_path = {name: array["path"] for data in found.values() for name, array in data.items() if "path" in array.dims}
+
+    def repeated(data: xr.Dataset) -> xr.Dataset:
+        certain = [name for name in by_path if name in data and "path" not in data[name].dims]
+        return data.assign({name: data[name].expand_dims(path=by_path[name].values) for name in certain})
+
+    return {index: repeated(data) for index, data in found.items()} if by_path else found
+
+
 def _assemble(axes: dict[str, list[Any]], found: dict[tuple[int, ...], xr.Dataset], messages: np.ndarray) -> xr.Dataset:
     indices = list(itertools.product(*map(range, messages.shape)))
     if failed := [index for index in indices if index not in found]:
         if not found:
             raise IamkitError(f"Every case of the sweep failed. The first: {messages[failed[0]]}")
         warn(f"{len(failed)} of {len(indices)} cases of the sweep failed and are NaN. The first: {messages[failed[0]]}")
+    found = _on_shared_paths(found)
     joined = stack([found.get(index, xr.Dataset()) for index in indices], "case")
     dims = tuple(axes)
     variables: dict[Any, Any] = {

@@ -11,6 +11,7 @@ import jax
 from iamkit._assembly import parameters as changing
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.build import assemble
+from iamkit._assembly.idle import point_out_one_path, point_out_overridden
 from iamkit._assembly.wiring import HOOKS
 from iamkit._basics.component import label, replace
 from iamkit._basics.errors import IamkitError, warn
@@ -40,6 +41,7 @@ class Scenario:
 
     def __init__(self, model: Model, grid: TimeGrid | None = None) -> None:
         self._assembly = assemble(model, grid, (), (), {}, FreeForm)
+        point_out_overridden(self._assembly)
 
     @property
     def model(self) -> Model:
@@ -68,7 +70,9 @@ class Scenario:
 
     def attach(self, *plugins: Plugin) -> Scenario:
         """Return this scenario with more plug-ins. A policy replaces the default one for its control."""
-        return self._rebuilt(self._assembly, *plugins)
+        scenario = self._rebuilt(self._assembly, *plugins)
+        point_out_overridden(scenario._assembly, self._assembly)
+        return scenario
 
     def without(self, *types: type) -> Scenario:
         """Return this scenario without the plug-ins of the given classes."""
@@ -106,7 +110,9 @@ class Scenario:
         A value may be a SciPy distribution, which makes runs an ensemble over `paths` draws, and a
         path may name a whole part, as in `{"model.damage": WeitzmanDamage()}`.
         """
-        return self._rebuilt(changing.with_parameters(self._assembly, parameters))
+        scenario = self._rebuilt(changing.with_parameters(self._assembly, parameters))
+        point_out_overridden(scenario._assembly, self._assembly, parameters)
+        return scenario
 
     def simulate(
         self,
@@ -168,6 +174,8 @@ class Scenario:
         scenario = self._rebuilt(
             attrs.evolve(self._assembly, parts=replace(self._assembly.parts, fitted, validate=True))
         )
+        if "path" not in data.dims:
+            point_out_one_path(self._assembly)
         result = results.Result(welfare, data, scenario, report, failures)
         if closest is not None:
             raise results.InfeasibleError(report.message, result, closest)

@@ -25,6 +25,9 @@ class SmallModel(Model):
         # Uneven on purpose: forgetting the step length is the commonest mistake.
         return TimeGrid([*range(2020, 2060, 5), *range(2060, 2221, 10)])
 
+    def check(self, grid: TimeGrid) -> None:
+        """Accept any grid."""
+
     def discount_factors(self, times: Any) -> jax.Array:
         return jnp.exp(-0.02 * times)
 
@@ -55,14 +58,43 @@ class SmallModel(Model):
     ) -> tuple[Values, Values]:
         net = flows["gross_output"] - sum(costs.values())
         consumption = (1 - controls["savings_rate"]) * net + step.consumption_pulse
-        following = {
-            "capital": 0.9**step.length * state["capital"] + step.length * controls["savings_rate"] * net,
-            "temperature": state["temperature"] + 0.00045 * step.length * flows["emissions"],
-        }
+        following = self._following(state, controls["savings_rate"] * net, flows["emissions"], step)
         return {"consumption": consumption, "utility": jnp.log(consumption)}, following
+
+    def _following(self, state: Values, investment: jax.Array, emissions: jax.Array, step: Step) -> Values:
+        return {
+            "capital": 0.9**step.length * state["capital"] + step.length * investment,
+            "temperature": state["temperature"] + 0.00045 * step.length * emissions,
+        }
 
     def abatement_at_price(self, price: Any, step: Step) -> jax.Array:
         return power(price * 0.35 / 150, 0.5)
+
+
+@attrs.frozen
+class SplitModel(SmallModel):
+    """The same economy as identical regions. Its state stays that of the world."""
+
+    regions: ClassVar[tuple[str, ...]] = ("East", "Middle", "West")
+
+    def controls(self, grid: TimeGrid) -> dict[str, Control]:
+        ones = jnp.ones((len(grid), len(self.regions)))
+        controls = SmallModel.controls(self, grid)
+        return {name: attrs.evolve(one, start=ones * jnp.reshape(one.start, (-1, 1))) for name, one in controls.items()}
+
+    def produce(self, state: Values, controls: Values, step: Step) -> Values:
+        count = len(self.regions)
+        world = SmallModel.produce(self, state, controls, attrs.evolve(step, emissions_pulse=0.0, regional_pulse=None))
+        flows = {name: jnp.full(count, flow / count) for name, flow in world.items()}
+        return flows | {"emissions": flows["emissions"] + step.emissions_pulse, "temperature": world["temperature"]}
+
+    def consume(
+        self, state: Values, controls: Values, flows: Values, costs: Values, step: Step
+    ) -> tuple[Values, Values]:
+        count, net = len(self.regions), flows["gross_output"] - sum(costs.values())
+        consumption = (1 - controls["savings_rate"]) * net + step.consumption_pulse
+        following = self._following(state, (controls["savings_rate"] * net).sum(), flows["emissions"].sum(), step)
+        return {"consumption": consumption, "utility": jnp.log(count * consumption) / count}, following
 
 
 @attrs.frozen

@@ -1,0 +1,69 @@
+"""What all checks share: the subject in its scenario, one path of it, and warnings as failures."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from iamkit._assembly.assembly import Assembly
+from iamkit._basics.arrays import Values
+from iamkit._basics.errors import IamkitError, IamkitWarning
+from iamkit._contract.plugin import Constraint, Objective
+from iamkit._engine.loop import Changes
+from iamkit._engine.rates import random_rates
+from iamkit._engine.run import PathRun
+
+
+class Trial:
+    """A scenario in which one part is on trial.
+
+    Attributes:
+        assembly: The scenario.
+        key: The start of the subject's parameter paths.
+        name: The name of its class.
+        noise: The draws of the rate process for two paths.
+    """
+
+    def __init__(self, assembly: Assembly, key: str) -> None:
+        self.assembly, self.key, self.name = assembly, key, type(assembly.parts[key]).__name__
+        process = assembly.one("discounting")
+        size = process.noise_size() if process else 1
+        self.noise = np.random.default_rng(0).standard_normal((2, len(assembly.grid), size))
+
+
+def one_path(assembly: Assembly, noise: Any, pulses: Values | None = None) -> Values:
+    """Return every variable of one path, and what objectives and constraints make of them."""
+    rates = random_rates(assembly, noise) if assembly.one("discounting") else None
+    values = PathRun(assembly, rates, changes=Changes(pulses=pulses or {})).everything()
+    judged = {name: jnp.stack([array, 1.01 * array]) for name, array in values.items()}
+    for plugin in assembly.plugins():
+        if isinstance(plugin, Objective):
+            values["objective"] = plugin.aggregate(judged["welfare"])
+        if isinstance(plugin, Constraint):
+            excess = plugin.excess(judged[plugin.variable], assembly.setting())
+            values[f"excess of {plugin.variable}"] = jnp.where(excess == -jnp.inf, 0, excess)
+    return values
+
+
+@contextmanager
+def only_slips() -> Iterator[None]:
+    """Silence what a user is told about a scenario's settings. That says nothing about the author's code."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", IamkitWarning)
+        yield
+
+
+@contextmanager
+def no_slips() -> Iterator[None]:
+    """Fail where the kernel would only warn. Its guards speak while tracing, so trace a new function in here."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", IamkitWarning)
+        yield
+    for warning in caught:
+        if issubclass(warning.category, IamkitWarning):
+            raise IamkitError(str(warning.message))
