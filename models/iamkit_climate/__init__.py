@@ -5,6 +5,7 @@ from iamkit_climate._calibrated import Calibrated
 from iamkit_climate._climate import Climate, Coupling, InitialClimate
 from iamkit_climate._damage import Damage, HowardSternerDamage, NordhausDamage, WeitzmanDamage
 from iamkit_climate._dfair import Dfair
+from iamkit_climate._fair.part import Fair
 from iamkit_climate._rice_climate import RiceClimate
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "Coupling",
     "Damage",
     "Dfair",
+    "Fair",
     "HowardSternerDamage",
     "InitialClimate",
     "NordhausDamage",

@@ -1,7 +1,7 @@
 """The base of climate parts, and how a model holds one."""
 
 import abc
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 
@@ -60,7 +60,10 @@ class Coupling:
         year: The model's first year.
         observed: The model's climate in that year.
         emissions_unit: The model's, `"GtCO2"` or `"GtC"`.
+        self_contained: The part has its own start and other forcing, so it uses neither of the model's.
     """
+
+    self_contained: ClassVar[bool] = False
 
     part: Climate
     year: float

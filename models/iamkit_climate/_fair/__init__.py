@@ -1,0 +1,1 @@
+"""FaIR 2.2 as a climate part."""
