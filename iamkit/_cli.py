@@ -1,12 +1,15 @@
 """The `iamkit` command. Heavy imports wait until a command needs them."""
 
 import contextlib
+import glob
 import inspect
 import os
+import re
 import signal
 import sys
 import threading
 import warnings
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,8 @@ from cyclopts import App
 
 import iamkit
 from iamkit._basics.errors import IamkitError, IamkitWarning
+
+_UNREADABLE = "Error reading persistent compilation cache entry"
 
 app = App(name="iamkit", help="Integrated assessment models of climate and economy.", version=iamkit.__version__)
 
@@ -102,6 +107,28 @@ def _cache_compiled_code() -> None:
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
+def _heal_cache(message: str) -> bool:
+    """Remove cached code that JAX says it cannot read. JAX never replaces an entry, and would warn in every run."""
+    if not (found := re.match(rf"{_UNREADABLE} for '(.+?)'", message)):
+        return False
+    import jax
+
+    try:
+        for entry in Path(jax.config.values["jax_compilation_cache_dir"]).glob(f"{glob.escape(found[1])}-*-cache"):
+            if not _inflates(entry.read_bytes()):
+                entry.unlink()
+    except OSError:
+        return False
+    return True
+
+
+def _inflates(content: bytes) -> bool:
+    try:
+        return bool(zlib.decompress(content))
+    except zlib.error:  # or JAX used zstd, and the entry is compiled once more
+        return False
+
+
 def _repeat_lost_interrupt(error: Any) -> None:
     """Python drops a Ctrl-C that lands in a finaliser, and JAX and h5py run many."""
     if issubclass(error.exc_type, KeyboardInterrupt):
@@ -117,10 +144,11 @@ def main() -> None:
     def show_briefly(message: Any, category: Any, *rest: Any, **options: Any) -> None:
         if issubclass(category, IamkitWarning):
             print(f"Warning: {message}", file=sys.stderr)
-        else:
+        elif not _heal_cache(str(message)):
             show(message, category, *rest, **options)
 
     warnings.showwarning = show_briefly
+    warnings.filterwarnings("always", _UNREADABLE)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # Greek letters, on a console that has none

@@ -27,7 +27,7 @@ _MARKS = [
 
 
 def as_path(path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
         raise IamkitError(f"{reprlib.repr(path)} is not a path. Name a file or folder by text or a pathlib.Path.")
     return Path(os.path.expanduser(path))
 
@@ -66,8 +66,21 @@ def prepare_folder(path: PathLike) -> Path:
             if writer.isdigit() and not psutil.pid_exists(int(writer)):
                 leftover.unlink(missing_ok=True)
     except OSError as error:
-        raise IamkitError(f"Cannot write to the folder {folder}: {error.strerror}. Choose a writable folder.") from None
+        raise IamkitError(
+            f"Cannot write to the folder {folder}: {error.strerror}. Choose a writable folder with free space."
+        ) from None
     return folder
+
+
+@contextmanager
+def writing(target: Path) -> Iterator[None]:
+    """Turn a refusal by the file system, such as a full disk, into an error that names `target`."""
+    try:
+        yield
+    except OSError as error:
+        raise IamkitError(
+            f"Cannot write {target}: {error.strerror or error}. Choose another path or free space."
+        ) from None
 
 
 @contextmanager
@@ -75,14 +88,16 @@ def atomically(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` once it is written in full."""
     target = as_path(path)
     partial = prepare_folder(target.parent) / f".iamkit-{os.getpid()}-{uuid.uuid4().hex}.partial"
-    try:
-        yield partial
-        with partial.open("r+b") as file:
-            os.fsync(file.fileno())
-        partial.replace(target)
-    except OSError as error:
-        raise IamkitError(
-            f"Cannot write {target}: {error.strerror or error}. Choose another path or free space."
-        ) from None
-    finally:
-        partial.unlink(missing_ok=True)
+    with writing(target):
+        try:
+            yield partial
+            with partial.open("r+b") as file:
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
+    with atomically(path) as partial:
+        partial.write_bytes(content)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import functools
+import io
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import attrs
@@ -15,6 +18,7 @@ import xarray as xr
 from iamkit._basics.errors import IamkitError
 from iamkit._files.description import packages
 from iamkit._files.disk import PathLike, as_path, atomically
+from iamkit._files.seal import seal, verify
 from iamkit._solver.report import SolverReport
 
 FORMAT_VERSION = 1
@@ -38,6 +42,7 @@ def write_result(result: Saved, path: PathLike) -> None:
         "versions": json.dumps(_versions(packages(scenario))),
         **result.data.attrs,
         "iamkit_format": FORMAT_VERSION,
+        "iamkit_checksum": "sha256",  # so that a file which has lost its seal is not taken for one without
         "welfare": result.welfare,
         "scenario": json.dumps(scenario),
         "solver": json.dumps(result.solver and attrs.asdict(result.solver)),
@@ -47,24 +52,87 @@ def write_result(result: Saved, path: PathLike) -> None:
     encoding: dict[Any, dict[str, Any]] = {}
     for name, array in data.data_vars.items():
         if array.ndim and array.size:
-            encoding[name] = {"fletcher32": True}  # a checksum, so that damage is an error and not another number
+            encoding[name] = {"fletcher32": True}  # a checksum that other readers check too
             # What is the same on every path shrinks to nothing; random numbers would only waste the time.
             if 0 in array.values.strides and array.size > 1000:
                 encoding[name] |= {"zlib": True, "complevel": 1}
     with atomically(path) as partial:
-        data.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+        # HDF5 survives no exception while it writes, and Ctrl-C reaches only the main thread.
+        with _Unfailing(partial) as file, ThreadPoolExecutor(1) as thread:
+            thread.submit(_dump, data, encoding, file).result()
+        if file.error:
+            raise file.error
+        seal(partial)
+
+
+def _dump(data: xr.Dataset, encoding: dict[Any, dict[str, Any]], file: io.RawIOBase) -> None:
+    import h5netcdf
+
+    # `to_netcdf` would ask a Dask scheduler, if there is one, for a lock on the file.
+    with h5netcdf.File(file, "w", decode_vlen_strings=True) as target:
+        data.dump_to_store(xr.backends.H5NetCDFStore(target, mode="w"), encoding=encoding)
+
+
+class _Unfailing(io.RawIOBase):
+    """A file that moves into memory when the disk fails, since HDF5 crashes the process after a failed write."""
+
+    def __init__(self, path: Path) -> None:
+        self._file: Any = path.open("w+b", buffering=0)
+        self.error: OSError | None = None
+
+    def _surely(self, change: Callable[[], Any]) -> None:
+        position = self._file.tell()
+        try:
+            change()
+        except OSError as error:
+            with self._file as failed:
+                failed.seek(0)
+                self._file, self.error = io.BytesIO(failed.read()), error
+            self._file.seek(position)
+            change()
+
+    def write(self, data: Any) -> int:
+        def write_all() -> None:
+            rest = memoryview(data).cast("B")
+            while rest:
+                rest = rest[self._file.write(rest) :]
+
+        self._surely(write_all)
+        return memoryview(data).nbytes
+
+    def truncate(self, size: int | None = None) -> int:
+        self._surely(lambda: self._file.truncate(size))
+        return self.tell() if size is None else size
+
+    def readinto(self, buffer: Any) -> int:
+        return self._file.readinto(buffer)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._file.seek(offset, whence)
+
+    def close(self) -> None:
+        if hasattr(self, "_file"):
+            self._file.close()
+        super().close()
 
 
 def read_result(path: PathLike) -> Saved:
     if not (path := as_path(path)).is_file():
         raise IamkitError(f"There is no file at {path}. Check the path.")
     try:
+        if (intact := verify(path)) is False:  # before HDF5 sees it, which may hang on damage
+            raise ValueError("its checksum does not match")
         data = xr.load_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False)
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
+    except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError, IndexError) as error:
         raise IamkitError(f"{path} is damaged or is not NetCDF-4 ({error}). Copy or compute it again.") from None
     version = data.attrs.get("iamkit_format")
     if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
         raise IamkitError(f"{path} has format {version}, and this iamkit reads up to {FORMAT_VERSION}. Upgrade iamkit.")
+    if data.attrs.pop("iamkit_checksum", None) and not intact:
+        raise IamkitError(
+            f"{path} is damaged, or another program has rewritten it: its checksum is gone. Copy or compute it again. "
+            "If you changed it on purpose, remove its attribute `iamkit_checksum`."
+        )
     try:
         _, welfare, *texts = (data.attrs.pop(name) for name in _RESERVED)
         scenario, solver, failures = map(json.loads, texts)
@@ -77,15 +145,25 @@ def read_result(path: PathLike) -> Saved:
         raise IamkitError(f"{path} was not written by `Result.save`, or was altered. Open it with xarray.") from None
 
 
-def read_attribute(path: PathLike, name: str) -> Any:
-    """Return one attribute of a file without reading its data, or None if that fails."""
+def is_whole(path: Path) -> bool:
+    """Return whether a file has a checksum that matches. Files of iamkit 1.0 have none."""
+    try:
+        return bool(verify(path))
+    except OSError:
+        return False
+
+
+def read_attributes(path: Path) -> dict[str, Any]:
+    """Return the attributes of a file without its data, or none if that fails."""
     import h5netcdf
 
     try:
+        if verify(path) is False:
+            return {}
         with h5netcdf.File(path, "r") as file:
-            return file.attrs.get(name)
+            return dict(file.attrs)
     except (OSError, ValueError, KeyError, RuntimeError):
-        return None
+        return {}
 
 
 @functools.cache

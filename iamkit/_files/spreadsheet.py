@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,13 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
         raise IamkitError(f"Cannot tell the format of {path}. End its name in .csv or .xlsx.")
     with atomically(path) as partial:
         if suffix == ".csv":
-            table.map(_inert).rename(columns=_inert).to_csv(partial, index=False)
+            partial.write_bytes(csv_text(table).encode())
         else:
             _write_workbook(table, partial)
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    return table.map(_inert).rename(columns=_inert).to_csv(index=False)
 
 
 def _inert(cell: Any) -> Any:
@@ -44,4 +49,5 @@ def _write_workbook(table: pd.DataFrame, path: Path) -> None:
                     raise IamkitError(f"The name {value!r} has a control character. Remove it.") from None
             elif not pd.isna(value):
                 sheet.cell(row, column, value)
-    workbook.save(path)
+    workbook.save(content := io.BytesIO())  # a zip file that fails half way complains again when it is collected
+    path.write_bytes(content.getvalue())

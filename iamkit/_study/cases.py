@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import functools
-import hashlib
 import json
-import re
-import sys
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,16 +11,20 @@ from typing import Any
 import attrs
 
 from iamkit._assembly.catalogue import catalogue
-from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import check_cases
 from iamkit._engine.plan import Plan, draws_in_use
-from iamkit._files.description import describe_scenario, packages
-from iamkit._files.disk import PathLike, prepare_folder
-from iamkit._files.netcdf import read_attribute
-from iamkit._scenario.result import Result, as_saved, load
+from iamkit._files.disk import PathLike
+from iamkit._scenario.result import Result, as_saved
 from iamkit._scenario.scenario import Scenario, assembly_of
+from iamkit._study import relay, store
+from iamkit._study.dependencies import Facts
+from iamkit._study.fingerprint import differences, facts_of, fingerprint, forget_outdated_code
+from iamkit._study.folder import claim
+from iamkit._study.origins import digest
+from iamkit._study.outputs import announce_cases
 
 
 def _names(argument: str, default: Any = None) -> Any:
@@ -57,20 +58,26 @@ class Case:
 
 
 class CaseResults(Mapping[str, Result]):
-    """The finished cases by name, each read from its file when asked for.
+    """The finished cases by name, each read from its file when asked for, as it was when it ran.
 
     Attributes:
         errors: The reason for each case that failed. These are not among the keys.
         reused: The cases that were already finished and did not run again.
     """
 
-    def __init__(self, files: dict[str, Path], errors: dict[str, str], reused: list[str]) -> None:
-        self._files, self.errors, self.reused = files, errors, reused
+    def __init__(
+        self,
+        files: dict[str, Path],
+        errors: dict[str, str],
+        reused: list[str],
+        fingerprints: Mapping[str, str] | None = None,
+    ) -> None:
+        self._files, self.errors, self.reused, self._fingerprints = files, errors, reused, fingerprints or {}
 
     def __getitem__(self, name: str) -> Result:
         if name in self.errors:
             raise KeyError(f"{name} failed: {self.errors[name]}")
-        return load(self._files[name])
+        return store.fetch(self._files[name], self._fingerprints.get(name))
 
     def __contains__(self, name: object) -> bool:
         return name in self._files
@@ -83,6 +90,9 @@ class CaseResults(Mapping[str, Result]):
 
     def __repr__(self) -> str:
         return f"CaseResults({len(self)} finished, {len(self.reused)} of them reused; {len(self.errors)} failed)"
+
+    def _among(self, names: Iterable[str]) -> CaseResults:
+        return CaseResults({name: self._files[name] for name in names if name in self}, {}, [], self._fingerprints)
 
     def check(self) -> None:
         """Raise an `IamkitError` that lists the failed cases, if there are any."""
@@ -97,8 +107,9 @@ class CaseResults(Mapping[str, Result]):
 def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -> CaseResults:
     """Run cases and write each to its own NetCDF file in `out` as soon as it finishes.
 
-    A case is skipped if its file came from the same scenario, arguments and source code. A failed
-    case does not stop the others; see `CaseResults.errors`.
+    A case is reused, and repeats its warnings, if its file is whole and its scenario, arguments, code and data
+    are unchanged. A file that is superseded moves to `earlier/`. A failed case does not stop the others;
+    see `CaseResults.errors`. A folder that another study is writing to is refused.
 
     Args:
         cases: The cases by name.
@@ -109,34 +120,56 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
     if not (isinstance(cases, Mapping) and all(isinstance(k, str) and isinstance(v, Case) for k, v in cases.items())):
         raise IamkitError('run_cases takes a dict of cases by name, such as {"optimal": iamkit.Case(scenario)}.')
     check_cases(len(cases), "This study")
-    folder = prepare_folder(out)
-    files = {name: folder / _file_name(name) for name in cases}
-    prints = {name: _fingerprint(case) for name, case in cases.items()}
-    reused = [name for name in cases if prints[name] and read_attribute(files[name], "fingerprint") == prints[name]]
-    waiting = {name: case for name, case in cases.items() if name not in reused}
-    errors = {}
-    if client is None:
-        for case in waiting.values():
-            if (case.paths or 0) * len(case.scenario.grid) > 10**7:  # large enough that memory may not do
-                Plan(assembly_of(case.scenario), **_options(case))
-        outcomes: Iterator[tuple[str, Result | str]] = ((name, _attempt(case)) for name, case in waiting.items())
-    else:
+    known: dict[type, Facts] = {}
+    with claim(out) as folder:
+        files = {name: folder / store.file_name(name) for name in cases}
+        prints = {name: _fingerprint(case, known) for name, case in cases.items()}
+        announce_cases(folder, files.values())
+        found = {name: saved for name in cases if (saved := store.reuse(files[name], prints[name]))}
+        errors: dict[str, str] = {}
+        for name, saved in found.items():
+            errors |= _repeat_warnings(name, saved)
+        waiting = {name: case for name, case in cases.items() if name not in found}
+        with Progress("Running cases", len(waiting)) as progress:
+            for name, outcome in _outcomes(waiting, known, client):
+                if isinstance(outcome, str):
+                    errors[name] = outcome
+                else:
+                    if outcome.data.attrs.pop("doubtful", False) or not prints[name]:
+                        prints[name] = _identity(outcome)
+                    outcome.data.attrs |= {"case": name, "fingerprint": prints[name]}
+                    store.save(outcome, files[name])
+                    errors |= _repeat_warnings(name, outcome.data.attrs)
+                del outcome  # before the next case claims its own memory
+                progress.advance(f"(finished: {name})")
+    finished = {name: file for name, file in files.items() if name not in errors}
+    return CaseResults(finished, errors, [name for name in found if name in finished], prints)
+
+
+def _outcomes(cases: Mapping[str, Case], known: dict[type, Facts], client: Any) -> Iterator[tuple[str, Result | str]]:
+    if client is not None:
         from iamkit._study.cluster import run_on_cluster
 
-        tasks = {name: functools.partial(_attempt_there, case, _sources(case)) for name, case in waiting.items()}
-        outcomes = run_on_cluster(client, tasks)
-    with Progress("Running cases", len(waiting)) as progress:
-        for name, outcome in outcomes:
-            if isinstance(outcome, str):
-                errors[name] = outcome
-            else:
-                outcome.data.attrs |= {"case": name, "fingerprint": prints[name]}
-                outcome.save(files[name])
-                if client is not None and outcome.failures:  # the run's own warning stayed on the worker
-                    warn(f"{name}: {len(outcome.failures):,} paths failed and are left out. See its `failures`.")
-            del outcome  # before the next case claims its own memory
-            progress.advance(f"(finished: {name})")
-    return CaseResults({name: file for name, file in files.items() if name not in errors}, errors, reused)
+        tasks = {
+            name: functools.partial(_attempt_there, case, facts_of(assembly_of(case.scenario), known))
+            for name, case in cases.items()
+        }
+        return run_on_cluster(client, tasks)
+    if cases:
+        forget_outdated_code(known)
+    for case in cases.values():
+        if (case.paths or 0) * len(case.scenario.grid) > 10**7:  # large enough that memory may not do
+            Plan(assembly_of(case.scenario), **_options(case))
+    return ((name, _attempt(case)) for name, case in cases.items())
+
+
+def _repeat_warnings(name: str, attributes: Mapping[str, Any]) -> dict[str, str]:
+    """Return the case's error, if the user's filters make one of a warning."""
+    try:
+        relay.repeat(name, attributes.get("warnings", "[]"))
+    except Warning as warning:
+        return {name: f"{type(warning).__name__}: {warning}"}
+    return {}
 
 
 def _options(case: Case) -> dict[str, Any]:
@@ -148,52 +181,45 @@ def _options(case: Case) -> dict[str, Any]:
     return {"paths": paths, "seed": seed, "sampling": sampling} | outputs
 
 
-def _attempt(case: Case) -> Result | str:
-    """Return the result of a case, or what went wrong."""
+def _attempt(case: Case, *remarks: str) -> Result | str:
+    """Return the result of a case with its warnings, or what went wrong."""
     run = case.scenario.optimize if case.optimize else case.scenario.simulate
     try:
-        return run(**_options(case))
+        with relay.collected() as heard:
+            result = run(**_options(case))
     except Exception as error:
         return str(error) if isinstance(error, IamkitError) else f"{type(error).__name__}: {error}"
+    if heard := [*heard, *(("IamkitWarning", remark) for remark in remarks)]:
+        result.data.attrs["warnings"] = json.dumps(heard)
+    return result
 
 
-def _attempt_there(case: Case, expected: dict[str, str]) -> Result | str:
+def _attempt_there(case: Case, expected: Facts) -> Result | str:
     """Run a case on a worker, unless other code there would give other numbers under this code's fingerprint."""
-    for package, found in _sources(case).items():
-        # A script's own classes travel with the case, and the worker's main module is Dask's.
-        if package != "__main__" and found and expected[package] not in ("", found):
-            return f"The worker has another version of {package}. Install the same one there as here, and restart it."
-    if isinstance(outcome := _attempt(case), str):
+    known: dict[type, Facts] = {}
+    found = facts_of(assembly_of(case.scenario), known)
+    for module, _ in differences(expected, found, "code"):
+        return f"The worker has another version of {module}. Install the same one there as here, and restart it."
+    forget_outdated_code(known)
+    doubts = [
+        f"{'.'.join(filter(None, place))} differs on the worker, whose own was used. Make the two agree."
+        for kind in ("value", "input")
+        for place in differences(expected, found, kind)
+    ]
+    if isinstance(outcome := _attempt(case, *doubts), str):
         return outcome
+    if doubts:
+        outcome.data.attrs["doubtful"] = True
     # The scenario returns as data: unpickling a script's classes would overwrite the originals.
     return Result(*as_saved(outcome))
 
 
-def _file_name(name: str) -> str:
-    if re.fullmatch(r"[a-z0-9_]{4,80}", name):
-        return f"{name}.nc"
-    # The hash keeps apart names that differ only in case or punctuation.
-    readable = re.sub(r"[^a-z0-9]+", "_", name.lower()).strip("_")[:80] or "case"
-    return f"{readable}-{hashlib.sha256(name.encode()).hexdigest()[:8]}.nc"
+def _fingerprint(case: Case, known: dict[type, Facts]) -> str:
+    assembly = assembly_of(case.scenario)
+    return fingerprint(assembly, [case.optimize, _options(case)], facts_of(assembly, known))
 
 
-def _fingerprint(case: Case) -> str:
-    """Hash all that decides a result, or return nothing if part of it cannot be seen."""
-    sources = _sources(case)
-    text = json.dumps([describe_scenario(assembly_of(case.scenario)), case.optimize, _options(case), sources])
-    return hashlib.sha256(text.encode()).hexdigest() if all(sources.values()) and '{"code":' not in text else ""
-
-
-def _sources(case: Case) -> dict[str, str]:
-    return {
-        name: _source_hash(name)
-        for name in sorted(packages(describe_scenario(assembly_of(case.scenario))) | {"iamkit"})
-    }
-
-
-@functools.cache
-def _source_hash(package: str) -> str:
-    if not (origin := getattr(sys.modules.get(package), "__file__", None)) or not Path(origin).is_file():
-        return ""
-    files = sorted(Path(origin).parent.rglob("*.py")) if Path(origin).stem == "__init__" else [Path(origin)]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files).replace(b"\r\n", b"\n")).hexdigest()
+def _identity(result: Result) -> str:
+    """Tell a result that can never be reused from others of its name, by its numbers."""
+    arrays = (digest(array.values.tobytes()) for array in result.data.data_vars.values())
+    return digest(json.dumps(as_saved(result).scenario), *arrays)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import pickle
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -10,7 +11,8 @@ from typing import Any
 
 from iamkit._basics.errors import IamkitError, warn
 
-_PATIENCE = 30.0  # seconds without a worker before the user is told
+_PATIENCE = 30.0  # seconds without a worker before the user is told; twice this if all have died
+_NO_WORKERS = "Every worker died, perhaps of a case, and none came back. Start workers, and run the study again."
 
 
 def connect(address: str) -> Any:
@@ -26,11 +28,19 @@ def connect(address: str) -> Any:
 
 def run_on_cluster(client: Any, tasks: Mapping[str, Callable[[], Any]]) -> Iterator[tuple[str, Any]]:
     """Yield each task's name with its answer, or with the text of what went wrong, as they finish."""
-    import cloudpickle
-    from dask.distributed import Client, KilledWorker
+    import dask
+    from dask.distributed import Client
 
     if not isinstance(client, Client) or client.status != "running":
         raise IamkitError(f"client is {client!r}. Give a running dask.distributed.Client, or leave it out.")
+    # A LocalCluster gives a worker up for good if it happens to be down again 15 s after a death.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}):
+        yield from _run(client, tasks)
+
+
+def _run(client: Any, tasks: Mapping[str, Callable[[], Any]], had_workers: bool = False) -> Iterator[tuple[str, Any]]:
+    import cloudpickle
+    from dask.distributed import KilledWorker
 
     # A worker that cannot unpickle a task shuts down for good, so tasks travel as bytes and are opened
     # inside the call. Being nested, this function travels by value and needs no iamkit to arrive.
@@ -46,7 +56,7 @@ def run_on_cluster(client: Any, tasks: Mapping[str, Callable[[], Any]]) -> Itera
                 yield name, f"It cannot be sent to a worker ({_brief(error)}). Remove that object, or run it here."
             else:
                 futures[client.submit(iamkit_case, packed, pure=False)] = name
-        for future in _as_finished(client, list(futures)):
+        for future in _as_finished(client, list(futures), had_workers):
             name = futures.pop(future)
             try:
                 answer = pickle.loads(future.result())
@@ -62,29 +72,45 @@ def run_on_cluster(client: Any, tasks: Mapping[str, Callable[[], Any]]) -> Itera
                 answer = f"The worker could not run it ({_brief(error)}). Install the same packages there as here."
             future.release()
             yield name, answer
+        if futures:  # the wait was given up
+            yield from ((name, _NO_WORKERS) for name in [*futures.values(), *suspects])
+            return
     finally:
         if futures and client.status == "running":
             client.cancel(list(futures))
     for name in suspects:
-        yield from run_on_cluster(client, {name: tasks[name]})
+        yield from _run(client, {name: tasks[name]}, had_workers=True)
 
 
-def _as_finished(client: Any, futures: list[Any]) -> Iterator[Any]:
-    """Yield futures as they finish. Workers may yet come from a queue, so having none is no error."""
+def _as_finished(client: Any, futures: list[Any], had_workers: bool) -> Iterator[Any]:
+    """Yield futures as they finish. The first workers may yet come from a queue; dead ones are not awaited for ever."""
     from dask.distributed import as_completed
 
     pending, told = as_completed(futures, loop=client.loop), False
+    looked, staffed = -math.inf, time.monotonic()
     for _ in futures:
-        due = time.monotonic() + _PATIENCE
         while not pending.has_ready():
             if client.status == "closed":
                 raise IamkitError("The Dask client was closed. Finished cases are saved; run the study again.")
-            time.sleep(0.05)
-            if not told and time.monotonic() > due:
-                due = time.monotonic() + _PATIENCE
-                if told := client.status == "running" and not client.nthreads():
+            if client.status == "running" and (now := time.monotonic()) > looked + 0.5:
+                looked = now
+                if _has_workers(client):
+                    had_workers, staffed = True, now
+                elif had_workers and now > staffed + 2 * _PATIENCE:
+                    return
+                elif not (told or had_workers) and now > staffed + _PATIENCE:
+                    told = True
                     warn("The cluster has no workers, so the study is waiting. Start one; finished cases are saved.")
+            time.sleep(0.05)
+        staffed = time.monotonic()
         yield next(pending)
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return bool(client.nthreads())
+    except (OSError, AttributeError, RuntimeError, CancelledError):  # the scheduler is going away
+        return False
 
 
 def _brief(error: Exception) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import reprlib
 import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ import attrs
 from iamkit._basics.errors import IamkitError
 from iamkit._files.disk import PathLike, read_text
 
+_MAX_DEPTH = 32
 _KINDS = {dict: "a table", list: "a list", str: "text in quotes", bool: "true or false", int: "a whole number"}
 
 
@@ -30,9 +32,22 @@ class Node:
     def read(cls, path: PathLike) -> Node:
         text = read_text(path)
         try:
-            return cls(tomllib.loads(text), Path(path), text)
+            root = cls(tomllib.loads(text), Path(path), text)
         except tomllib.TOMLDecodeError as error:
             raise IamkitError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+        except (RecursionError, ValueError):
+            raise IamkitError(f"{path} has a value that is nested too deeply or is too long. Correct it.") from None
+        root._check_sizes()
+        return root
+
+    def _check_sizes(self) -> None:
+        if len(self.keys) > _MAX_DEPTH:
+            raise self.error(f"this is nested more than {_MAX_DEPTH} levels deep. Remove it.")
+        if isinstance(self.value, int) and not -(2**63) <= self.value < 2**63:
+            raise self.error("this whole number has more than 64 bits. Give a smaller one.")
+        if isinstance(self.value, dict | list):
+            for child in self.table().values() if isinstance(self.value, dict) else self.items():
+                child._check_sizes()
 
     @property
     def place(self) -> str:
@@ -58,11 +73,13 @@ class Node:
             yield
         except IamkitError as error:
             raise (error if str(error).startswith(str(self.file)) else self.error(str(error))) from None
+        except (TypeError, ValueError, ArithmeticError, LookupError, MemoryError) as error:
+            raise self.error(f"this value cannot be used ({type(error).__name__}: {error}). Correct it.") from error
 
     def of(self, kind: type) -> Any:
         """Return the value, which must be of this type."""
         if type(self.value) is not kind:
-            raise self.error(f"{self.value!r} does not fit here. Give {_KINDS[kind]}.")
+            raise self.error(f"{reprlib.repr(self.value)} does not fit here. Give {_KINDS[kind]}.")
         return self.value
 
     def child(self, key: str | int, default: Any = None) -> Node:
@@ -72,7 +89,7 @@ class Node:
     def table(self, valid: Iterable[str] | None = None) -> dict[str, Node]:
         """Return the entries of a table, whose keys must be among `valid`."""
         entries = {key: self.child(key) for key in self.of(dict)}
-        choices = list(entries if valid is None else valid)
+        choices = dict.fromkeys(entries if valid is None else valid)
         for key, entry in entries.items():
             if key not in choices:
                 raise IamkitError.unknown("key", key, choices, entry.place)

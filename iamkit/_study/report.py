@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import base64
+import io
 import re
 from collections.abc import Iterable
-from importlib import resources
+from importlib import metadata, resources
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import jinja2
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-import iamkit
 from iamkit._basics.errors import IamkitError
-from iamkit._files.disk import PathLike, atomically, prepare_folder
-from iamkit._files.spreadsheet import write_table
+from iamkit._files.disk import PathLike, as_path
+from iamkit._files.spreadsheet import csv_text
+from iamkit._study.outputs import Outputs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 class Report:
     """Collects tables and figures in order, and writes them to a folder. All text is shown as text, never as markup.
 
+    A report holds its folder against other writers until `write`, or until the end of a `with` block. The
+    files of the report before it, and cases that `run_cases` is not asked for meanwhile, move to `earlier/`.
+
     Args:
         out: The folder. It is checked at once, so make the report before any long computation.
         title: The heading of the page.
@@ -33,25 +37,33 @@ class Report:
     """
 
     def __init__(self, out: PathLike, title: str, introduction: str = "") -> None:
-        self._folder, self._title, self._introduction = prepare_folder(out), title, introduction
+        self._folder, self._title, self._introduction = as_path(out), title, introduction
+        self._outputs = Outputs(out)
         self._sections: list[dict[str, Any]] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._outputs.release()
 
     def add_table(self, name: str, title: str, table: pd.DataFrame, caption: str = "") -> None:
         """Add a table, and write `<name>.csv`. Booleans are shown as "holds" and "fails"."""
         table = pd.DataFrame(table)
-        write_table(table, self._folder / f"{_checked(name)}.csv")
+        self._outputs.write(f"{_checked(name)}.csv", csv_text(table).encode())
         header, rows = format_table(table)
         self._sections.append({"title": title, "caption": caption, "header": header, "rows": rows})
 
     def add_figure(self, name: str, title: str, figure: Figure, data: Iterable[xr.Dataset], caption: str = "") -> None:
         """Add a figure, and write `figures/<name>` as PNG and PDF, with the datasets behind it as CSV."""
-        stem = self._folder / "figures" / _checked(name)
-        for suffix in ("png", "pdf"):
-            with atomically(f"{stem}.{suffix}") as partial:
-                figure.savefig(partial, format=suffix, dpi=200)
+        stem, files = f"figures/{_checked(name)}", {"png": io.BytesIO(), "pdf": io.BytesIO()}
+        for suffix, file in files.items():
+            # Without a date, an unchanged figure is an unchanged file.
+            figure.savefig(file, format=suffix, dpi=200, metadata={"CreationDate": None} if suffix == "pdf" else None)
             figure.set_layout_engine("none")  # the first pass has placed everything
-        write_table(_long_form(data), f"{stem}.csv")
-        image = base64.b64encode(Path(f"{stem}.png").read_bytes()).decode()
+            self._outputs.write(f"{stem}.{suffix}", file.getvalue())
+        self._outputs.write(f"{stem}.csv", csv_text(_long_form(data)).encode())
+        image = base64.b64encode(files["png"].getvalue()).decode()
         self._sections.append(
             {"title": title, "caption": caption, "image": image, "width": round(100 * figure.get_figwidth())}
         )
@@ -60,10 +72,13 @@ class Report:
         """Write `report.html`, and return its path."""
         template = resources.files("iamkit._study").joinpath("report.html").read_text(encoding="utf-8")
         page = jinja2.Template(template, autoescape=True, trim_blocks=True).render(
-            title=self._title, introduction=self._introduction, sections=self._sections, version=iamkit.__version__
+            title=self._title,
+            introduction=self._introduction,
+            sections=self._sections,
+            version=metadata.version("iamkit"),
         )
-        with atomically(self._folder / "report.html") as partial:
-            partial.write_text(page, encoding="utf-8")
+        self._outputs.write("report.html", page.encode())
+        self._outputs.finish()
         return self._folder / "report.html"
 
 

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from iamkit import plot
 from iamkit._analysis.align import WORLD
 from iamkit._analysis.compare import compare, tabulate
 from iamkit._analysis.iamc import export_iamc
 from iamkit._files.disk import PathLike, as_path
-from iamkit._scenario.result import Result
 from iamkit._study.cases import CaseResults, run_cases
 from iamkit._study.report import Report
 from iamkit._study.study_file import StudyFile, read_study
+from iamkit.plot import COLORS, series
 
 _MAX_LINES = 28  # as many as there are distinct line styles
 
@@ -39,18 +37,22 @@ def run_study(
         IamkitError: Some cases failed. The report is written first, from the others.
     """
     study = read_study(path, {key: value for key, value in {"paths": paths, "seed": seed}.items() if value is not None})
-    out = as_path(out)
-    report = Report(out, study.title, study.description)
-    results = run_cases(study.cases, out / "cases", client=client)
+    with Report(out, study.title, study.description) as report:
+        results = run_cases(study.cases, as_path(out) / "cases", client=client)
+        summary = _fill(report, study, results)
+        report.write()
+    results.check()
+    return summary
+
+
+def _fill(report: Report, study: StudyFile, results: CaseResults) -> pd.DataFrame:
     if results.errors:
         report.add_table("failures", "Failed cases", pd.DataFrame(results.errors.items(), columns=["Case", "Reason"]))
-    else:
-        (out / "failures.csv").unlink(missing_ok=True)
     # Each model has its own scale of welfare and its own money, so each is compared within itself.
     comparisons = {
-        group: compare(_Some(results, finished), bands=())
+        group: compare(finished, bands=())
         for group, names in study.groups.items()
-        if (finished := [name for name in names if name in results])
+        if (finished := results._among(names))
     }
     summary = pd.concat([pd.DataFrame(), *map(tabulate, comparisons.values())], ignore_index=True)
     if comparisons:
@@ -62,27 +64,9 @@ def run_study(
         for variable in study.figures:
             _add_figure(report, variable, comparisons)
         if all((case.scenario.grid.years % 1 == 0).all() for case in study.cases.values()):
-            export_iamc(results, out / "iamc.csv")
+            export_iamc(results, report._outputs.reserve("iamc.csv"))
     _add_settings(report, study, results)
-    report.write()
-    results.check()
     return summary
-
-
-class _Some(Mapping[str, Result]):
-    """Part of a mapping, still loaded on demand."""
-
-    def __init__(self, results: CaseResults, names: list[str]) -> None:
-        self._results, self._names = results, names
-
-    def __getitem__(self, name: str) -> Result:
-        return self._results[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
 
 
 def _add_figure(report: Report, variable: str, comparisons: dict[str, xr.Dataset]) -> None:
@@ -98,13 +82,13 @@ def _add_figure(report: Report, variable: str, comparisons: dict[str, xr.Dataset
     variants = list(
         dict.fromkeys(_variant(name, group) for group, data in panels.items() for name in data["scenario"].values)
     )
-    colors = dict(zip(variants, plot.COLORS, strict=False)) if len(variants) <= len(plot.COLORS) else None
+    colors = dict(zip(variants, COLORS, strict=False)) if len(variants) <= len(COLORS) else None
     figure = Figure(figsize=(10, 3.4 * rows + 0.6 + 0.12 * min(len(variants), _MAX_LINES)), layout="constrained")
     handles: dict[str, Any] = {}
     for number, (group, data) in enumerate(panels.items(), start=1):
         named = data.assign_coords(scenario=[_variant(name, group) for name in data["scenario"].values])
         named = named.reindex(scenario=variants) if colors is None else named
-        ax = plot.series(named, variable, ax=figure.add_subplot(rows, columns, number), colors=colors, legend=False)
+        ax = series(named, variable, ax=figure.add_subplot(rows, columns, number), colors=colors, legend=False)
         ax.set_title(group, loc="left", parse_math=False)
         handles |= {str(line.get_label()): line for line in ax.get_lines()}
     if 1 < len(variants) <= _MAX_LINES:

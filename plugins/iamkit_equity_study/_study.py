@@ -31,13 +31,19 @@ def run(
         f"The experiments of Fries and Quante (arXiv:2312.07614v4), run on the model {model}. "
         "Cost means total cost per unit of gross output, and regional models are shown as world totals."
     )
-    report = iamkit.Report(out, "Intergenerational equity in climate mitigation", introduction)
     base = base_scenario(model)
     planned = cases(base, paths, seed)
-    results = iamkit.run_cases(planned, Path(out) / "cases", client=client)
-    results.check()
+    with iamkit.Report(out, "Intergenerational equity in climate mitigation", introduction) as report:
+        results = iamkit.run_cases(planned, Path(out) / "cases", client=client)
+        results.check()
+        summary = _fill(report, gather(results), base, planned, model)
+        report.write()
+    return summary
 
-    findings = gather(results)
+
+def _fill(
+    report: iamkit.Report, findings: Findings, base: iamkit.Scenario, planned: dict[str, iamkit.Case], model: str
+) -> pd.DataFrame:
     summary = _summary(findings, date_after(base, 200))
     report.add_table(
         "summary",
@@ -56,14 +62,13 @@ def run(
         (
             LABELS.get(name, name),
             str(case.scenario),
-            f"{case.paths:,} paths, seed {seed}" if case.paths else "deterministic",
+            f"{case.paths:,} paths, seed {case.seed}" if case.paths else "deterministic",
         )
         for name, case in planned.items()
         if name in LABELS
     ]
     caption = "Policies are shown at their starting values. The two ramp-time figures vary the first scenario."
     report.add_table("settings", "Settings", pd.DataFrame(settings, columns=["Case", "Scenario", "Draws"]), caption)
-    report.write()
     return summary
 
 

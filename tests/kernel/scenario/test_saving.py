@@ -112,6 +112,18 @@ def test_damage_is_an_error_and_not_another_number(tmp_path):
         iamkit.load(edited(tmp_path, scenario=lambda text: text.replace('"grid"', '"grit"'))).scenario.simulate()
 
 
+def test_any_changed_or_missing_byte_is_an_error(tmp_path):
+    RAMP.simulate().save(path := tmp_path / "ramp.nc")
+    content = path.read_bytes()
+    for at in [*range(0, len(content), len(content) // 200), content.index(b"degC"), len(content) - 70]:
+        path.write_bytes(content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :])
+        with refused("is damaged"):
+            iamkit.load(path)
+    path.write_bytes(content[:-1])
+    with refused("is damaged"):
+        iamkit.load(path)
+
+
 def test_a_path_may_start_at_home(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     result = RAMP.simulate()
@@ -126,11 +138,10 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     result = RAMP.simulate()
     result.save(tmp_path / "r.nc")
 
-    def half_written(self, path, **options):
-        path.write_bytes(b"half")
+    def full(descriptor):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", half_written)
+    monkeypatch.setattr("os.fsync", full)
     with refused("No space left"):
         attrs.evolve(result, welfare=0.0).save(tmp_path / "r.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["r.nc"]

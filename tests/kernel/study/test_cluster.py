@@ -15,8 +15,8 @@ from dask.distributed import Client, LocalCluster
 from scipy import stats
 
 import iamkit
-from iamkit._study import cases as case_module
 from iamkit._study import cluster as cluster_module
+from iamkit._study import origins
 from support import DICE, LOOPBACK, RAMP, RANDOM, command, refused
 
 pytestmark = pytest.mark.slow
@@ -81,16 +81,36 @@ def test_a_case_that_cannot_reach_a_worker_fails_alone(client, tmp_path, monkeyp
 
 
 def test_a_worker_with_other_code_is_refused(client, tmp_path, monkeypatch):
-    actual = case_module._source_hash
-    monkeypatch.setattr(case_module, "_source_hash", lambda name: actual(name) + "edited" * (name == "iamkit_ramps"))
-    results = iamkit.run_cases({"ramp": iamkit.Case(RAMP), "dice": iamkit.Case(DICE)}, tmp_path, client=client)
+    (tmp_path / "edited_here.py").write_text(PLUGIN.replace("return self.value", "return self.value / 2"))
+    client.upload_file(str(tmp_path / "edited_here.py"), load=False)
+    (tmp_path / "edited_here.py").write_text(PLUGIN)
+    monkeypatch.syspath_prepend(tmp_path)
+    edited = DICE.attach(importlib.import_module("edited_here").Half())
+    results = iamkit.run_cases({"edited": iamkit.Case(edited), "dice": iamkit.Case(DICE)}, tmp_path, client=client)
     assert list(results) == ["dice"]
-    assert "another version of iamkit_ramps" in results.errors["ramp"]
+    assert "another version of edited_here" in results.errors["edited"]
+    monkeypatch.setitem(origins.installation()[0], "jax", "0.0")
+    for _ in range(2):
+        with pytest.warns(iamkit.IamkitWarning, match="jax.version differs on the worker"):
+            assert not iamkit.run_cases({"dice": iamkit.Case(DICE)}, tmp_path, client=client).reused
+
+
+def test_the_wait_ends_when_dead_workers_do_not_come_back(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_PATIENCE", 0.1)
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster, Client(cluster, set_as_default=False) as client:
+        start = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--no-nanny"]
+        with subprocess.Popen([*start, "--host", "127.0.0.1", "--no-dashboard"]) as worker:
+            try:
+                client.wait_for_workers(1, timeout=120)
+                results = iamkit.run_cases({"fatal": killer(str(tmp_path / "mark"), 9)}, tmp_path, client=client)
+            finally:
+                worker.kill()
+    assert "Every worker died" in results.errors["fatal"]
 
 
 def test_failed_paths_on_a_worker_give_a_warning_here(client, tmp_path):
     wild = RAMP.with_parameters({"model.climate.sensitivity": stats.norm(3, 3)})
-    with pytest.warns(iamkit.IamkitWarning, match=r"wild: \d+ paths failed"):
+    with pytest.warns(iamkit.IamkitWarning, match=r"wild: \d+ of 64 paths failed"):
         iamkit.run_cases({"wild": iamkit.Case(wild, optimize=False, paths=64)}, tmp_path, client=client)
 
 

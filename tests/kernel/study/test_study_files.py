@@ -121,3 +121,55 @@ def test_the_example_studies_run_from_the_command_line(tmp_path, name, cases):
     finished = command("run", f"{name}.toml", cwd=tmp_path)
     assert (finished.returncode, finished.stderr) == (0, "")
     assert len(pd.read_csv(tmp_path / "results" / "summary.csv")) == cases
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("title = " + "[" * 3000 + "]" * 3000, "too deeply"),
+        ("parameters." + "a." * 100 + "a = 1", "levels deep"),
+        ("seed = " + "9" * 5000, "too long"),
+        ("seed = 0x" + "f" * 5000, "64 bits"),
+        ('plugins = [{type = "zero_curve", rates = {file = "a\\u0000"}}]', "line 1"),
+        ("sweep = {" + ", ".join(f"{key} = {list(range(40))}" for key in "abc") + "}\n[models.dice2013]", "128,000"),
+        ('plugins = ["ramp"]\nsweep.ramp.full_abatement_time = [50, 90]', "line 2.*is fitted"),
+        (
+            'parameters.model.damage.coefficient = 0.1\nsweep.model.damage = [{type = "weitzman_damage"}]',
+            "line 1.*unknown parameter",
+        ),
+        (
+            'parameters.model.damage.linear = 0\nsweep.model.damage = [{type = "nordhaus_damage", linear = 1}]',
+            "sets `linear` too",
+        ),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_what_cannot_be_meant_is_refused(write, text, message):
+    with refused(message):
+        read_study(write(f"{text}\n[models.dice2016]"), {})
+
+
+def test_parameters_and_sweeps_apply_inside_a_swept_part(write):
+    text = """parameters.model.damage.coefficient = 0.008
+[models.dice2016.sweep]
+"model.damage.exponent" = [3]
+"model.damage" = [{type = "nordhaus_damage"}, {type = "howard_sterner_damage"}]"""
+    parts = [case.scenario.model.damage for case in read_study(write(text), {}).cases.values()]
+    assert [(part.coefficient, part.exponent) for part in parts] == [(0.008, 3)] * 2
+
+
+@pytest.mark.parametrize(
+    ("top", "inner", "message"),
+    [
+        ("paths = 8", "", "line 1.*nothing is drawn"),
+        ("", "seed = 8", "line 3.*nothing is drawn"),
+        ('sampling = "latin_hypercube"', 'plugins = ["hull_white"]', "no parameter has a distribution"),
+        ("sweep.model.damage.linear = [0]", "parameters.model.damage.linear = 1", "line 3.*line 1.*sweeps it"),
+        ("parameters.model.damage.linear = 0", "parameters.model.damage.linear = 1", "line 1.*elsewhere"),
+        ("parameters.model.damage.linear = 0", 'parameters.model.damage = {type = "nordhaus_damage"}', "whole part"),
+        ('plugins = ["ramp"]', "parameters.ramp.full_abatement_time = 50", "is fitted"),
+    ],
+)
+def test_a_setting_without_effect_is_pointed_out(write, top, inner, message):
+    with pytest.warns(iamkit.IamkitWarning, match=message):
+        read_study(write(f"{top}\n[models.dice2016]\n{inner}"), {})
