@@ -16,9 +16,11 @@ from iamkit._basics.component import Location
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names
 from iamkit._engine.compiled import Chunk, cached, over_paths, path_run
+from iamkit._engine.events import Luck, likelihood_ratio
 from iamkit._engine.function import numeric_parameters
 from iamkit._engine.plan import Plan, Sampling
 from iamkit._engine.rates import random_rates
+from iamkit._engine.run import PathRun
 from iamkit._engine.sample import Sample
 from iamkit._scenario.scenario import Scenario, assembly_of
 
@@ -60,7 +62,7 @@ def derivatives(
     labels = [name for path, (_, value) in chosen.items() for name in _labels(path, value, scenario.model.regions)]
     layout = tuple((at, np.shape(value)) for at, value in chosen.values())
     sample = Sample(plan)
-    evaluate = _evaluator(plan, sample, layout, variable)
+    evaluate = _evaluator(plan, sample, layout, variable, x)
     value, slopes = evaluate(x)
     if sample.invalid or not np.isfinite(value).all():
         raise IamkitError(
@@ -121,28 +123,41 @@ def _labels(path: str, value: Any, regions: tuple[str, ...]) -> list[str]:
 
 
 @cached
-def _functions(structure: Structure, layout: Layout, variable: str | None) -> Callable[..., Any]:
-    """Return the sum over a chunk and its derivatives: of a variable, or else of the relative discount factor."""
+def _functions(structure: Structure, layout: Layout, variable: str | None, tree: bool) -> Callable[..., Any]:
+    """Return the sum over a chunk and its derivatives: of a variable, or else of the discount factor and its mean."""
 
     @jax.jit
-    def function(x: Any, numbers: Any, inputs: Any, weights: Any, rescaling: Any, rescaling_slopes: Any) -> Any:
+    def function(x: Any, own: Any, numbers: Any, inputs: Any, weights: Any, rescaling: Any, slopes: Any) -> Any:
         def total(x: Any, rescaling: Any) -> jax.Array:
-            assembly = structure.unpack(numbers).override(spread(layout, x))
-
             def one(path: Any) -> jax.Array:
-                drawn, noise = path
-                rates = None if noise is None else random_rates(assembly.override(drawn), noise)
-                return (
-                    path_run(assembly, Chunk(drawn, rates), rescaling)[variable]
-                    if variable
-                    else rates.relative_discount
-                )  # type: ignore[union-attr]
+                drawn, noise, luck = path
+
+                def at(x: Any) -> tuple[Assembly, Any]:
+                    assembly = structure.unpack(numbers).override(spread(layout, x))
+                    return assembly, None if noise is None else random_rates(assembly, noise, drawn)
+
+                def run(x: Any, luck: Luck | None) -> PathRun:
+                    assembly, rates = at(x)
+                    return path_run(assembly, Chunk(drawn, rates, luck), rescaling)
+
+                if variable is None:
+                    return at(x)[1].sampled_and_exact()
+                if luck is None or not len(luck.dates):
+                    return run(x, luck)[variable]
+                if tree:
+                    branch = run(x, luck)
+                    return branch.steps["probability"] * branch[variable]
+                # Sampled events keep the dates that they have under the scenario's own parameters.
+                drawn_as = jax.lax.stop_gradient(run(own, luck).steps)
+                moved, spared = run(x, luck.on(drawn_as["event_dates"])), run(x, luck.on(jnp.inf))
+                ratio = likelihood_ratio(moved.steps["probability"], drawn_as["probability"])
+                return moved[variable] + (ratio - 1) * (moved[variable] - spared[variable])
 
             return over_paths(one, inputs) @ weights
 
-        directions = jnp.eye(len(x)), rescaling_slopes
-        values, slopes = jax.lax.map(lambda d: jax.jvp(total, (x, rescaling), d), directions, batch_size=_batch(len(x)))
-        return values[0], slopes
+        directions = jnp.eye(len(x)), slopes
+        values, found = jax.lax.map(lambda d: jax.jvp(total, (x, rescaling), d), directions, batch_size=_batch(len(x)))
+        return values[0], found
 
     return function
 
@@ -152,16 +167,17 @@ def _batch(count: int) -> int:
     return max(size for size in range(1, 65) if count % size == 0)
 
 
-def _evaluator(plan: Plan, sample: Sample, layout: Layout, variable: str) -> Evaluate:
+def _evaluator(plan: Plan, sample: Sample, layout: Layout, variable: str, own: np.ndarray) -> Evaluate:
     """Return a function from the parameters to the variable's mean and its derivatives."""
     structure, numbers = plan.assembly.pack()
 
     def mean(name: str | None, x: np.ndarray, *rescaling: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def work(number: int) -> Any:
             members = sample.members(number)
-            weights = (np.arange(sample.size) < len(members)) / len(sample.paths)
-            function = _functions(structure, layout, name)
-            return jax.device_get(function(x, numbers, sample.inputs(members), weights, *rescaling))
+            weights = (np.arange(sample.size) < len(members)) * plan.branches / len(sample.paths)
+            function = _functions(structure, layout, name, plan.branches > 1)
+            inputs = *sample.inputs(members), sample.luck(members)
+            return jax.device_get(function(x, own, numbers, inputs, weights, *rescaling))
 
         values, slopes = zip(*sample.map(work), strict=True)
         return np.sum(values, axis=0), np.sum(slopes, axis=0)
@@ -169,9 +185,10 @@ def _evaluator(plan: Plan, sample: Sample, layout: Layout, variable: str) -> Eva
     def evaluate(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rescaling, rescaling_slopes = sample.rescaling, np.zeros((len(x), len(plan.assembly.grid)))
         if plan.assembly.one("discounting"):
-            # The rescaling is 1/mean(relative discount), so it moves with the rate model's parameters too.
-            discount, slopes = mean(None, x, rescaling, rescaling_slopes)
-            rescaling, rescaling_slopes = 1 / discount, -slopes / discount**2
+            # The rescaling evens the sampled and the exact discount factor, so it moves with the parameters too.
+            (sampled, exact), slopes = mean(None, x, rescaling, rescaling_slopes)
+            rescaling = exact / sampled
+            rescaling_slopes = (slopes[:, 1] - rescaling * slopes[:, 0]) / sampled
         return mean(variable, x, rescaling, rescaling_slopes)
 
     return evaluate

@@ -171,6 +171,7 @@ def test_draws_are_refused_exactly_where_plain_numbers_are():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:model.preferences.time_preference is overridden")
 def test_derivatives_with_respect_to_all_parameters_match_differences():
     scenario = RANDOM.attach(AbatementFunding(40, spread=0.002)).with_parameters({"model.damage.linear": 1e-4})
     exact = iamkit.derivatives(scenario, paths=12)
