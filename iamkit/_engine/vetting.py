@@ -7,18 +7,17 @@ a box of draws passes if its corners do, and is halved otherwise.
 from __future__ import annotations
 
 import itertools
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._basics.component import Location, fields, lookup, replace
+from iamkit._basics.component import Location, replace
 from iamkit._basics.errors import IamkitError, IamkitWarning
-from iamkit._basics.field import field
+from iamkit._engine.probe import Probe
 
 
 class Axis(NamedTuple):
@@ -29,60 +28,22 @@ class Axis(NamedTuple):
     discrete: bool
 
 
-class _Read(BaseException):
-    """A check has used a further parameter. It is no `Exception`, so that the check's own handlers let it through."""
-
-
-class _Tripwire:
-    """Stands in for a value. It tells its type and shape, and any other use is recorded and ends the check."""
-
-    def __init__(self, location: Location, shape: tuple[int, ...], read: set[Location]) -> None:
-        self._location, self._read = location, read
-        self.shape, self.ndim, self.size = shape, len(shape), int(np.prod(shape))
-
-    @property  # type: ignore[misc]
-    def __class__(self) -> type:
-        return np.ndarray if self.shape else float
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __array_function__(self, function: Any, *_: Any) -> Any:
-        return getattr(self, function.__name__) if function in (np.shape, np.ndim) else self.trip()
-
-    def trip(self, *_: Any, **__: Any) -> NoReturn:
-        if not isinstance(sys.exception(), IamkitError):  # else the verdict is in, and is only being worded
-            self._read.add(self._location)
-        raise _Read
-
-    __getattr__ = trip
-
-
-_BINARY = "add sub mul matmul truediv floordiv mod divmod pow"
-_OTHER = "lt le gt ge eq ne hash bool float int index round neg pos abs iter getitem contains array repr str format"
-for _name in [*_BINARY.split(), *(f"r{name}" for name in _BINARY.split()), *_OTHER.split()]:
-    setattr(_Tripwire, f"__{_name}__", _Tripwire.trip)
-
-
-def _is_ours(function: object) -> bool:
-    """What `iamkit.field` validates is checked for all draws at once."""
-    function = getattr(function, "converter", function)
-    return function is None or getattr(function, "__module__", None) == field.__module__
+class _Restart(Exception):
+    """More parameters are read than was known."""
 
 
 class _Judge:
     def __init__(self, assembly: Assembly, drawn: dict[Location, np.ndarray], axes: Sequence[Axis]) -> None:
         self._assembly, self._drawn, self._axes = assembly, drawn, axes
-        self._owners = sorted({at[:depth] for at in drawn for depth in range(1, len(at))}, key=len, reverse=True)
-        converts = any(
-            not _is_ours(attribute.converter) for _, location, attribute, _ in assembly.fields() if location in drawn
-        )
-        self._read: set[Location] = set(drawn) if converts else set()
-        self._wires = {at: _Tripwire(at, draws.shape[1:], self._read) for at, draws in drawn.items()}
+        # A few corners are checked sooner than a probe is made.
+        few = len(axes) <= 4 and not any(axis.discrete for axis in axes)
+        self._probe = None if few else Probe(assembly, tuple((at, draws.shape[1:]) for at, draws in drawn.items()))
+        self._read = self._probe.read if self._probe else set(drawn)
         self._verdicts: dict[bytes, str] = {}
+        self._spans: dict[Axis, float] = {}
 
     def refused(self, paths: np.ndarray) -> Iterator[tuple[int, str]]:
-        """Yield the paths that are refused. It raises `_Read` if it must start again."""
+        """Yield the paths that are refused. It raises `_Restart` if it must start again."""
         self._verdicts.clear()
         read = [axis for axis in self._axes if axis.location in self._read]
         groups = [paths]
@@ -96,8 +57,9 @@ class _Judge:
         return self._drawn[axis.location][(paths, *axis.entry)].reshape(len(paths), -1)
 
     def _span(self, axis: Axis) -> float:
-        draws = self._drawn[axis.location]
-        return float(np.ptp(draws[(slice(None), *axis.entry)].reshape(len(draws), -1).sum(axis=1)))
+        if axis not in self._spans:
+            self._spans[axis] = np.ptp(self._values(axis, np.arange(len(self._drawn[axis.location]))).sum(axis=1))
+        return self._spans[axis]
 
     def _box(self, paths: np.ndarray, axes: list[Axis]) -> Iterator[tuple[int, str]]:
         if not axes:
@@ -128,10 +90,11 @@ class _Judge:
         return self._verdicts[key]
 
     def _verdict(self, path: int, values: dict[Location, Any]) -> str:
-        if probing := len(values) < len(self._drawn):
-            passed = self._probe(values)
+        probing = len(values) < len(self._drawn)
+        if self._probe and probing:
+            passed = self._probe.passes(values)
             if len(self._read) > len(values):
-                raise _Read
+                raise _Restart
             if passed:
                 return ""
         values = {at: draws[path] for at, draws in self._drawn.items()} | values
@@ -141,24 +104,8 @@ class _Judge:
             return str(error).removesuffix(".")
         if probing:  # a tripwire itself was refused, so nothing is known about what is read
             self._read.update(self._drawn)
-            raise _Read
+            raise _Restart
         return ""
-
-    def _probe(self, values: dict[Location, Any]) -> bool:
-        """Return whether all passes with tripwires in place of the other parameters."""
-        try:
-            assembly = self._assembly.override(self._wires | values)
-            for location in self._owners:
-                owner = lookup(assembly.parts, location)
-                for attribute in fields(owner):
-                    if attribute.validator and not _is_ours(attribute.validator):
-                        attribute.validator(owner, attribute, getattr(owner, attribute.name))
-                if hasattr(owner, "__attrs_post_init__"):
-                    owner.__attrs_post_init__()
-            assembly.check()
-        except (_Read, Exception):
-            return False
-        return True
 
 
 def refusals(
@@ -171,6 +118,6 @@ def refusals(
         while len(paths):
             try:
                 return dict(judge.refused(paths))
-            except _Read:
+            except _Restart:
                 continue
     return {}

@@ -168,7 +168,7 @@ def test_entries_by_region_may_be_fixed():
 def test_joint_structure_survives(scenario):
     scenario = scenario()
     for copy in restored(scenario), pickle.loads(pickle.dumps(scenario)):
-        copy = copy.attach(iamkit.ConstantRate(0.02)).without(iamkit.ConstantRate)
+        copy = copy.attach(Picky()).without(Picky)
         np.testing.assert_equal(drawn(copy, 32), drawn(scenario, 32))
         assert laws_key(assembly_of(copy).uncertain) == laws_key(assembly_of(scenario).uncertain)
 
@@ -239,6 +239,17 @@ def test_checks_refuse_the_same_draws_with_few_calls():
     wrong = (values["picky.gate"] + values["picky.hidden"] > 1.8) | (values["picky.own"] == 2)
     assert sorted(values["invalid"]) == np.flatnonzero(wrong).tolist()
     assert len(CALLS) < 600
+
+
+def test_parameters_that_no_check_reads_cost_no_checks_and_those_of_controls_are_read():
+    paths = ["damage.coefficient", "damage.exponent", "economy.initial_capital", "economy.initial_population"]
+    laws = {f"model.{path}": DICE.parameters()[f"model.{path}"] * stats.Uniform(a=0.9, b=1.1) for path in paths}
+    scenario = DICE.attach(Picky(), iamkit.Constant("abatement_rate", 1.1))
+    CALLS.clear()
+    drawn(scenario.with_parameters(laws | {"model.damage.linear": stats.uniform(0, 1e-4)}), 1024)
+    assert len(CALLS) < 5
+    values = drawn(scenario.with_parameters(laws | {"model.abatement_limit": stats.uniform(1, 0.4)}), 1024)
+    assert sorted(values["invalid"]) == np.flatnonzero(values["model.abatement_limit"] < 1.1).tolist()
 
 
 @pytest.mark.slow
