@@ -29,6 +29,7 @@ from ._builtins.rules import CarbonPrice as CarbonPrice
 from ._builtins.rules import CustomPolicy as CustomPolicy
 from ._builtins.rules import RateFeedback as RateFeedback
 from ._builtins.social_cost import SocialCostOfCarbon as SocialCostOfCarbon
+from ._contract.feedback import Feedback as Feedback
 from ._contract.model import Control as Control
 from ._contract.model import Model as Model
 from ._contract.model import Variable as Variable
@@ -45,6 +46,7 @@ from ._contract.plugin import hookimpl as hookimpl
 from ._contract.run import Run as Run
 from ._contract.setting import Setting as Setting
 from ._contract.step import Step as Step
+from ._files.reading.iamc import read_iamc as read_iamc
 from ._files.tables import read_table as read_table
 from ._scenario.result import ConvergenceError as ConvergenceError
 from ._scenario.result import InfeasibleError as InfeasibleError

@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from iamkit._assembly.distributions import typical
 from iamkit._basics.arrays import Values
 from iamkit._basics.errors import IamkitError
+from iamkit._contract.feedback import Feedback
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Constraint, CostTransformation, DiscountCurve, Discounting, Metric, Policy
 from iamkit._contract.run import Run
@@ -21,9 +22,9 @@ from iamkit._contract.setting import Setting
 from iamkit._engine.rates import expected_discount
 from iamkit._engine.run import PathRun
 from iamkit._scenario.result import Result
-from iamkit._scenario.scenario import Scenario, assembly_of
+from iamkit._scenario.scenario import Scenario, assembly_of, scenario_from
 
-_ACTORS = (CostTransformation, DiscountCurve, Discounting, Policy)
+_ACTORS = (CostTransformation, DiscountCurve, Discounting, Feedback, Policy)
 _REACH = 1.5  # consumption is scaled by up to e^±1.5
 _NODES = _REACH * chebyshev.chebpts1(13)
 
@@ -64,7 +65,10 @@ def _obstacle(baseline: Scenario, other: Scenario) -> str:
         return "another discount curve"
     if pair[0].model != pair[1].model:
         # Preferences are the same if the same consumption gives the same utility, whatever the fields are called.
-        first, second = (_utility_of_fixed_consumption(assembly_of(Scenario(each.model, each.grid))) for each in pair)
+        first, second = (
+            _utility_of_fixed_consumption(assembly_of(scenario_from(each.model, each.grid, (), (), {})))
+            for each in pair
+        )
         if not np.allclose(first, second, rtol=1e-9, atol=0):
             return "other preferences or population"
     return ""

@@ -84,7 +84,7 @@ def _rows(scenario: str, result: Result) -> Iterator[dict[Any, Any]]:
                 "Model": data.attrs["model"],
                 "Scenario": scenario,
                 "Region": region,
-                "Variable": variable,
+                "Variable": data.attrs.get(f"iamc_{name}", variable),
                 "Unit": unit,
             }
             yield labels | (series * factor).to_dict()

@@ -74,6 +74,10 @@ class Assembly:
         """Return the place of each feedback that has an event."""
         return [place for place in self.places("feedback") if has_event(lookup(self.parts, place))]
 
+    def has_noise(self) -> bool:
+        """Say whether anything takes normal draws step by step."""
+        return bool(self.one("discounting")) or any(feedback.shocks for feedback in self.all("feedback"))
+
     def setting(self, receiver: object = None) -> Setting:
         """Curves and rate processes step from date to date, so a `receiver` that is one gets that grid."""
         feedbacks = self.all("feedback")

@@ -34,6 +34,8 @@ def assemble(
     alone = _model_alone(model, grid)
     for plugin in attached:
         check_plugin_class(plugin)
+    with blame(model, "check_plugins"):
+        model.check_plugins(attached, alone.grid)
     named = name_plugins(attached)
     wired = attrs.evolve(alone, parts=alone.parts | named, slots=wire(named))
 

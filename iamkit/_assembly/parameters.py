@@ -43,6 +43,8 @@ def with_parameters(assembly: Assembly, parameters: Any) -> Assembly:
             uncertain.pop(path, None)
             continue
         uncertain[path] = law = _placed(path, value, attribute, assembly)
+        if (objection := attribute.metadata.get("if_drawn")) and not isinstance(law, Member):
+            warn(f"{path} has a distribution of its own. {objection}")
         if is_number(old) and (shape := _shape(path, law, np.shape(old))) != np.shape(old):
             changes[location] = checked_median(path, law, shape)  # so that the field and the checks judge the shape
     # All in one go, so that no validator sees a new part without the values given for it.

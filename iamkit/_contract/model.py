@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+from collections.abc import Sequence
 from typing import ClassVar
 
 import attrs
@@ -95,6 +96,9 @@ class Model(Component, abc.ABC):
                 f"{type(self).__name__} is calibrated for {self.default_grid()} and cannot run on {grid}. "
                 "Leave out the `grid` argument."
             )
+
+    def check_plugins(self, plugins: Sequence[Component], grid: TimeGrid) -> None:
+        """Raise `IamkitError`, or warn, if an attached plug-in would give a misleading number on this model."""
 
     def check_rates(self, forward_rates: np.ndarray) -> None:
         """Raise `IamkitError` if the model cannot take an attached curve, given its rate over each step."""

@@ -28,8 +28,10 @@ def default_paths(assembly: Assembly, usual: int) -> int:
     found = factors(assembly) if assembly.uncertain else []
     tables = [factor.source for factor in found if isinstance(factor.source, Rows)]
     counts = [table.count for table in tables if table.weights is None]
-    if len(counts) == len(found) == 1 and not assembly.one("discounting"):
+    if len(counts) == len(found) == 1 and not assembly.has_noise() and not assembly.events():
         return counts[0]
+    if not tables:
+        return usual
     least = max([usual, *(table.count for table in tables)])
     step = math.lcm(*counts) if math.lcm(*counts) <= 8 * least else max(counts)
     return step * math.ceil(least / step)

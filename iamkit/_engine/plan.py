@@ -18,6 +18,7 @@ from iamkit._basics.xla import check_jax
 from iamkit._contract.setting import Setting
 from iamkit._engine.compiled import Chunk, rates_function, values_function
 from iamkit._engine.draws import SOBOL_DIMENSIONS
+from iamkit._engine.ensemble import default_paths
 from iamkit._engine.events import Luck
 from iamkit._engine.rates import records_bonds
 
@@ -34,8 +35,9 @@ def draws_in_use(assembly: Assembly, paths: Any, seed: Any, sampling: Any) -> tu
         raise IamkitError.unknown("sampling", sampling, get_args(Sampling))
     sampling = sampling if (assembly.events() if sampling == "tree" else assembly.uncertain) else "sobol"
     usual = _DEFAULT_TREES if sampling == "tree" else DEFAULT_PATHS
+    usual = default_paths(assembly, usual) if paths is None else usual
     paths, seed = whole("paths", usual if paths is None else paths, 1, MAX_PATHS), whole("seed", seed, 0, 2**63 - 1)
-    if assembly.uncertain or assembly.one("discounting") or any(each.shocks for each in assembly.all("feedback")):
+    if assembly.uncertain or assembly.has_noise():
         return paths, seed, sampling
     return 1 if sampling == "tree" else paths if assembly.events() else None, seed, sampling
 

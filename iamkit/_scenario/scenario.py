@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar
 
 import attrs
 import jax
+import pandas as pd
 
 from iamkit._assembly import parameters as changing
 from iamkit._assembly.assembly import Assembly
@@ -23,6 +24,7 @@ from iamkit._contract.plugin import Plugin, Policy
 from iamkit._engine.function import pure_function
 from iamkit._engine.plan import Plan, Sampling
 from iamkit._engine.simulate import simulate
+from iamkit._files.description import laws_key
 from iamkit._scenario import result as results
 from iamkit._solver.optimize import optimize
 
@@ -104,11 +106,12 @@ class Scenario:
         """Return the value, or the distribution, at every dotted path."""
         return {path: value for path, _, _, value in self._assembly.fields()} | dict(self._assembly.uncertain)
 
-    def with_parameters(self, parameters: Mapping[str, Any]) -> Scenario:
+    def with_parameters(self, parameters: Mapping[Any, Any] | pd.DataFrame) -> Scenario:
         """Return this scenario with new values at dotted paths.
 
         A value may be a SciPy distribution, which makes runs an ensemble over `paths` draws, and a
-        path may name a whole part, as in `{"model.damage": WeitzmanDamage()}`.
+        path may name a whole part, as in `{"model.damage": WeitzmanDamage()}`. A DataFrame with dotted
+        paths as columns, or a `Joint`, gives draws that belong together.
         """
         scenario = self._rebuilt(changing.with_parameters(self._assembly, parameters))
         point_out_overridden(scenario._assembly, self._assembly, parameters)
@@ -134,7 +137,9 @@ class Scenario:
             bands: Variables for which to add `<name>_band`, the 10th and 90th percentile over paths.
             means: The variables to give as a mean over paths with `<name>_standard_error`. By default,
                 all that are not kept. Naming few saves time, since the rest are not computed.
-            sampling: How uncertain parameters are drawn: `"sobol"` or `"latin_hypercube"`.
+            sampling: How uncertain parameters are drawn: `"sobol"` or `"latin_hypercube"`. With `"tree"`, events
+                are not drawn: each of the `paths` draws (64 by default, if anything else is random) has a path
+                for each date of an event, whose exact probability is in `path_weight`.
         """
         welfare, data, failures = simulate(Plan(self._assembly, paths, seed, sampling, keep, bands, means))
         return results.Result(welfare, data, self, None, failures)
@@ -212,7 +217,7 @@ class Scenario:
 
     def _key(self) -> tuple[Any, ...]:
         structure, vector = self._assembly.flatten()
-        return structure, vector.tobytes(), self._assembly.uncertain
+        return structure, vector.tobytes(), laws_key(self._assembly.uncertain)
 
     def __repr__(self) -> str:
         unfilled = {"discount_curve": "the model's own", "discounting": "deterministic", "objective": "expectation"}
