@@ -5,15 +5,15 @@ from typing import Any, ClassVar, NamedTuple
 import attrs
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.typing import ArrayLike
 
-from iamkit import Component, IamkitError, field, power
+from iamkit import Component, field, power
 from iamkit_page._inputs import BASELINE_EMISSIONS, CURRENCY, GASES, PROGRESS, Values, named_by_gas
-from iamkit_page._part import Part, means, relative, with_eu
+from iamkit_page._part import Part, means, relative
 
 _MEAN = means("abatement")
 _TRILLIONS = 1e-6  # in Mt times money per tonne
+_NO_EMISSIONS = -1 + 1e-12  # the least shift, which keeps Z positive
 
 
 @attrs.frozen(kw_only=True)
@@ -75,18 +75,9 @@ class Abatement(Part):
     experience_crossover: float = field(
         _MEAN["experience_crossover"], unit="1", ge=0, le=1, doc="How much other regions' cutbacks count in that."
     )
-    baseline_factor: Any = relative(_MEAN["baseline_factor"], ge=0, doc="The baseline shift.")
-    negative_cost_factor: Any = relative(_MEAN["negative_cost_factor"], ge=0, doc="Q₀/Z.")
-    highest_cost_factor: Any = relative(_MEAN["highest_cost_factor"], gt=0, doc="p₁.")
-
-    def check(self) -> None:
-        """Refuse a shift that would leave some region no zero-cost emissions."""
-        for gas in GASES:
-            if (shift := getattr(self, gas).baseline_shift * np.max(self.baseline_factor)) <= -1:
-                raise IamkitError(
-                    f"abatement.{gas}.baseline_shift times abatement.baseline_factor reaches {shift:g}, which leaves "
-                    "no emissions to cut. Keep it above -1."
-                )
+    baseline_factor: Any = relative(_MEAN["baseline_factor"], ge=0, doc="the baseline shift")
+    negative_cost_factor: Any = relative(_MEAN["negative_cost_factor"], ge=0, doc="Q₀/Z")
+    highest_cost_factor: Any = relative(_MEAN["highest_cost_factor"], gt=0, doc="p₁")
 
     def drivers(self, unit_cost: jax.Array) -> Values:
         """Return what changes with the date alone."""
@@ -105,16 +96,16 @@ class Abatement(Part):
         def by_gas(name: str) -> jax.Array:
             return jnp.array([getattr(getattr(self, gas), name) for gas in GASES])[:, None]
 
-        shift = by_gas("baseline_shift") * drivers["progress"] * with_eu(self.baseline_factor)
+        shift = jnp.maximum(by_gas("baseline_shift") * drivers["progress"] * self.baseline_factor, _NO_EMISSIONS)
         zero_cost = drivers["baseline"] * (1 + shift)
         known = experience + self.experience_crossover * (experience.sum(axis=1, keepdims=True) - experience)
         learning = jnp.exp(drivers["learning"] * jnp.log(1 + known / by_gas("initial_experience")))
         return _Curve(
             shift=shift,
-            q0=by_gas("negative_cost_share") * drivers["q0"] * with_eu(self.negative_cost_factor) * zero_cost,
+            q0=by_gas("negative_cost_share") * drivers["q0"] * self.negative_cost_factor * zero_cost,
             q1=by_gas("positive_cost_share") * drivers["q1"] * zero_cost,
             alpha0=by_gas("lowest_cost") * drivers["alpha0"],
-            alpha1=by_gas("highest_cost") * drivers["alpha1"] * with_eu(self.highest_cost_factor) * learning,
+            alpha1=by_gas("highest_cost") * drivers["alpha1"] * self.highest_cost_factor * learning,
         )
 
     def flows(self, rates: jax.Array, experience: jax.Array, drivers: Values) -> Values:

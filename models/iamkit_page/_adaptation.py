@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from iamkit import Component, field
 from iamkit_page._inputs import INPUTS, SECTORS, YEARS, Values
-from iamkit_page._part import Part, means, regional, relative, with_eu
+from iamkit_page._part import Part, means, regional, relative
 
 _DRIVER = "m or degC"
 
@@ -57,7 +57,7 @@ class Adaptation(Part):
     sea: AdaptationPlan = _plan("sea", "sea-level rise")
     economic: AdaptationPlan = _plan("economic", "economic impacts")
     noneconomic: AdaptationPlan = _plan("noneconomic", "noneconomic impacts")
-    cost_factor: Any = relative(means("adaptation")["cost_factor"], ge=0, doc="Unit costs.")
+    cost_factor: Any = relative(means("adaptation")["cost_factor"], ge=0, doc="unit costs")
 
     def drivers(self) -> Values:
         """Return the plan of each sector."""
@@ -65,6 +65,6 @@ class Adaptation(Part):
 
     def flows(self, output: jax.Array, unit_cost: jax.Array, drivers: Values) -> Values:
         """Return the cost of each sector, and their sum."""
-        scale = output * unit_cost * with_eu(self.cost_factor)
+        scale = output * unit_cost * self.cost_factor
         costs = {f"{name}_adaptation_cost": scale * getattr(self, name).cost_share(drivers[name]) for name in SECTORS}
         return costs | {"adaptation_cost": sum(costs.values())}

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from iamkit import Component, field, power
 from iamkit_page._inputs import GAPS, SECTORS, Values
-from iamkit_page._part import Part, means, relative, with_eu
+from iamkit_page._part import Part, means, relative
 
 _MEAN, _JUMP = means("impacts"), means("impacts.discontinuity")
 _EVEN_ODDS = 0.5
@@ -98,7 +98,7 @@ class Impacts(Part):
     saturation: float = field(
         _MEAN["saturation"], unit="1", gt=0, lt=1, doc="The share of consumption above which impacts saturate."
     )
-    factor: Any = relative(_MEAN["factor"], ge=0, doc="All impacts.")
+    factor: Any = relative(_MEAN["factor"], ge=0, doc="all impacts")
 
     def drivers(self) -> Values:
         """Return how much of its remaining way the discontinuity goes up to each date."""
@@ -111,7 +111,7 @@ class Impacts(Part):
 
         `drivers` are those of the whole model.
         """
-        consumed, factor, values = 1 - savings_rate, with_eu(self.factor), {}
+        consumed, factor, values = 1 - savings_rate, self.factor, {}
         income, threshold = consumption / consumed, self.saturation * consumed
         reference = drivers["economy"]["reference_output"]
         for name in SECTORS:

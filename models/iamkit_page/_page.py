@@ -72,7 +72,6 @@ class Page09(Model):
 
     def check(self, grid: TimeGrid) -> None:
         super().check(grid)
-        self.abatement.check()
         self._series("sulphur"), self._series("other_forcing")
 
     def _series(self, name: str) -> ArrayLike:

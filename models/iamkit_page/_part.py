@@ -4,16 +4,12 @@ import functools
 from typing import Any, ClassVar
 
 import attrs
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike
 
-from iamkit import Component, IamkitError, field
+from iamkit import Component, IamkitError, Independent, field
 from iamkit_page._inputs import INPUTS, REGIONS, YEARS, Values
 
 _LAYOUTS = {
-    (len(REGIONS) - 1,): f"one value for each of {', '.join(REGIONS[1:])}, since the EU's is 1",
     (len(REGIONS),): f"one value for each of {', '.join(REGIONS)}",
     (len(YEARS), len(REGIONS)): "a row for each date and a column for each region",
 }
@@ -51,11 +47,15 @@ def regional(default: Any = attrs.NOTHING, *, doc: str, **options: Any) -> Any:
 
 
 def relative(default: np.ndarray, *, doc: str, **limits: float) -> Any:
-    return shaped(default.shape, default, unit="1", doc=f"{doc} For US to LA, relative to the EU.", **limits)
+    return regional(default, unit="1", doc=f"A factor on {doc}.", **limits)
 
 
-def with_eu(factors: ArrayLike) -> jax.Array:
-    return jnp.concatenate([jnp.ones(1), jnp.asarray(factors)])
+def _law(low: Any, mode: Any, high: Any) -> Any:
+    from scipy import stats
+
+    if np.ndim(low):
+        return Independent([_law(*corners) for corners in zip(low, mode, high, strict=True)])
+    return stats.triang((mode - low) / (high - low), low, high - low) if high > low else mode
 
 
 class Part(Component):
@@ -65,11 +65,9 @@ class Part(Component):
 
     def distributions(self, path: str = "model") -> dict[Any, Any]:
         """Return the published triangular distributions. A parameter that you have changed keeps its value."""
-        from scipy import stats
-
         published = means(self.section)
         return super().distributions(path) | {
-            f"{path}.{name}": stats.triang((mode - low) / (high - low), low, high - low)
-            for name, (low, mode, high) in triangles(self.section).items()
+            f"{path}.{name}": _law(*corners)
+            for name, corners in triangles(self.section).items()
             if np.array_equal(functools.reduce(getattr, name.split("."), self), published[name])
         }
