@@ -8,15 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit import field, power
-from iamkit_page._inputs import CURRENCY, GAPS, GRID, INPUTS, PROGRESS, REGIONS, Values
-from iamkit_page._part import Part, means, regional, shaped
+from iamkit_page._inputs import CURRENCY, GAPS, INPUTS, PROGRESS, Values
+from iamkit_page._part import Part, means, regional
 
 _MEAN = means("economy")
 
 
 def _growth(name: str, doc: str) -> Any:
     doc = f"{doc} in the years up to each date. By date and region."
-    return shaped((len(GRID), len(REGIONS)), np.array(INPUTS[name]), unit="1/yr", gt=-0.5, lt=0.5, doc=doc)
+    return field(np.array(INPUTS[name]), array=True, unit="1/yr", gt=-0.5, lt=0.5, doc=doc)
 
 
 def compound(rates: Any) -> jax.Array:

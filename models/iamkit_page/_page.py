@@ -16,6 +16,7 @@ from iamkit_page._climate import Climate
 from iamkit_page._economy import Economy
 from iamkit_page._impacts import Impacts
 from iamkit_page._inputs import ABATEMENT_RATES, BASE_EMISSIONS, CURRENCY, GASES, GRID, INPUTS, REGIONS, Values
+from iamkit_page._part import Part, check_shapes
 from iamkit_page._preferences import Preferences
 from iamkit_page._sea_level import SeaLevel
 from iamkit_page._variables import CONTROLS, VARIABLES
@@ -72,6 +73,9 @@ class Page09(Model):
 
     def check(self, grid: TimeGrid) -> None:
         super().check(grid)
+        for attribute in attrs.fields(Page09):
+            if isinstance(attribute.default, Part):
+                check_shapes(getattr(self, attribute.name), attribute.default, f"model.{attribute.name}")
         self._series("sulphur"), self._series("other_forcing")
 
     def _series(self, name: str) -> ArrayLike:

@@ -29,21 +29,22 @@ def means(section: str) -> Values:
     return {name: corners.sum(axis=0) / 3 for name, corners in triangles(section).items()}
 
 
-def shaped(shape: tuple[int, ...], default: Any = attrs.NOTHING, **options: Any) -> Any:
-    """Declare an array field that must have this shape."""
-    declared = field(default, array=True, **options)
-
-    @declared.validator
-    def _(owner: object, attribute: Any, value: Any) -> None:
-        if np.shape(value) != shape:
-            where = f"{type(owner).__name__}.{attribute.name}"
-            raise IamkitError(f"{where} has the shape {np.shape(value)}. Give {_LAYOUTS[shape]}: {shape}.")
-
-    return declared
+def check_shapes(part: Component, published: Any, path: str) -> None:
+    """Refuse an array whose shape is not that of the published one."""
+    for attribute in attrs.fields(type(published)):
+        own, usual, where = (
+            getattr(part, attribute.name),
+            getattr(published, attribute.name),
+            f"{path}.{attribute.name}",
+        )
+        if isinstance(usual, Component):
+            check_shapes(own, usual, where)
+        elif np.shape(own) != np.shape(usual):
+            raise IamkitError(f"{where} has the shape {np.shape(own)}. Give {_LAYOUTS[usual.shape]}: {usual.shape}.")
 
 
 def regional(default: Any = attrs.NOTHING, *, doc: str, **options: Any) -> Any:
-    return shaped((len(REGIONS),), default, doc=f"{doc} By region.", **options)
+    return field(default, array=True, doc=f"{doc} By region.", **options)
 
 
 def relative(default: np.ndarray, *, doc: str, **limits: float) -> Any:
