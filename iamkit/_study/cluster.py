@@ -15,6 +15,10 @@ _PATIENCE = 30.0  # seconds without a worker before the user is told; twice this
 _NO_WORKERS = "Every worker died, perhaps of a case, and none came back. Start workers, and run the study again."
 
 
+class _Suspect(Exception):
+    """Two workers have died under a task. Dask would let it kill four."""
+
+
 def connect(address: str) -> Any:
     try:
         from dask.distributed import Client
@@ -38,7 +42,7 @@ def run_on_cluster(client: Any, tasks: Mapping[str, Callable[[], Any]]) -> Itera
         yield from _run(client, tasks)
 
 
-def _run(client: Any, tasks: Mapping[str, Callable[[], Any]], had_workers: bool = False) -> Iterator[tuple[str, Any]]:
+def _run(client: Any, tasks: Mapping[str, Callable[[], Any]], again: bool = False) -> Iterator[tuple[str, Any]]:
     import cloudpickle
     from dask.distributed import KilledWorker
 
@@ -56,11 +60,14 @@ def _run(client: Any, tasks: Mapping[str, Callable[[], Any]], had_workers: bool 
                 yield name, f"It cannot be sent to a worker ({_brief(error)}). Remove that object, or run it here."
             else:
                 futures[client.submit(iamkit_case, packed, pure=False)] = name
-        for future in _as_finished(client, list(futures), had_workers):
+        for future in _as_finished(client, list(futures), had_workers=again, strict=again or len(tasks) > 1):
             name = futures.pop(future)
             try:
+                if not future.done():
+                    future.cancel()
+                    raise _Suspect
                 answer = pickle.loads(future.result())
-            except KilledWorker:
+            except (KilledWorker, _Suspect):
                 # Dask blames every task that was running on a dead worker, so these get a turn alone.
                 if len(tasks) > 1:
                     suspects.append(name)
@@ -79,31 +86,48 @@ def _run(client: Any, tasks: Mapping[str, Callable[[], Any]], had_workers: bool 
         if futures and client.status == "running":
             client.cancel(list(futures))
     for name in suspects:
-        yield from _run(client, {name: tasks[name]}, had_workers=True)
+        yield from _run(client, {name: tasks[name]}, again=True)
 
 
-def _as_finished(client: Any, futures: list[Any], had_workers: bool) -> Iterator[Any]:
-    """Yield futures as they finish. The first workers may yet come from a queue; dead ones are not awaited for ever."""
+def _as_finished(client: Any, futures: list[Any], *, had_workers: bool, strict: bool) -> Iterator[Any]:
+    """Yield futures as they finish and, if `strict`, unfinished ones under which two workers have died.
+
+    The first workers may yet come from a queue, but dead ones are not awaited for ever.
+    """
     from dask.distributed import as_completed
 
-    pending, told = as_completed(futures, loop=client.loop), False
+    pending, left, told = as_completed(futures, loop=client.loop), {future.key: future for future in futures}, False
     looked, staffed = -math.inf, time.monotonic()
-    for _ in futures:
-        while not pending.has_ready():
-            if client.status == "closed":
-                raise IamkitError("The Dask client was closed. Finished cases are saved; run the study again.")
-            if client.status == "running" and (now := time.monotonic()) > looked + 0.5:
-                looked = now
-                if _has_workers(client):
-                    had_workers, staffed = True, now
-                elif had_workers and now > staffed + 2 * _PATIENCE:
-                    return
-                elif not (told or had_workers) and now > staffed + _PATIENCE:
-                    told = True
-                    warn("The cluster has no workers, so the study is waiting. Start one; finished cases are saved.")
-            time.sleep(0.05)
-        staffed = time.monotonic()
-        yield next(pending)
+    while left:
+        if pending.has_ready():
+            if (key := next(pending).key) in left:
+                yield left.pop(key)
+            staffed = time.monotonic()
+            continue
+        if client.status == "closed":
+            raise IamkitError("The Dask client was closed. Finished cases are saved; run the study again.")
+        if client.status == "running" and (now := time.monotonic()) > looked + 0.5:
+            looked = now
+            if strict:
+                yield from [left.pop(key) for key in _suspects(client) if key in left]
+            if _has_workers(client):
+                had_workers, staffed = True, now
+            elif had_workers and now > staffed + 2 * _PATIENCE:
+                return
+            elif not (told or had_workers) and now > staffed + _PATIENCE:
+                told = True
+                warn("The cluster has no workers, so the study is waiting. Start one; finished cases are saved.")
+        time.sleep(0.05)
+
+
+def _suspects(client: Any) -> list[Any]:
+    def ask(dask_scheduler: Any) -> list[Any]:  # nested, so that the scheduler needs no iamkit
+        return [key for key, task in dask_scheduler.tasks.items() if task.suspicious >= 2]
+
+    try:
+        return client.run_on_scheduler(ask)
+    except Exception:  # a scheduler may refuse to run code, and then its own count applies
+        return []
 
 
 def _has_workers(client: Any) -> bool:
