@@ -14,6 +14,7 @@ from iamkit_climate import BoxClimate, Calibrated, Climate, Coupling, Damage, In
 from iamkit_dice._abatement import Abatement
 from iamkit_dice._economy import Economy
 from iamkit_dice._emissions import Emissions
+from iamkit_dice._idle import warn_of_idle_climate_settings
 from iamkit_dice._other_gases import OtherGases
 from iamkit_dice._preferences import Preferences
 from iamkit_dice._series import check_series, given
@@ -100,6 +101,8 @@ class Dice(Model):
             # Beyond this, one step's warming and population growth overshoot their own long-run levels.
             raise IamkitError(f"{name} is not valid for a step of {grid.lengths.max():g} years. Use at most 25.")
         self._coupling.check(grid)
+        if self._coupling.self_contained:
+            warn_of_idle_climate_settings(self)
         for held in (self.economy, self.emissions, self.abatement, self.other_gases):
             check_series(held, grid.years)
 

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from iamkit import IamkitError, IamkitWarning, Table
-from iamkit_climate import RiceClimate
+from iamkit_climate import Coupling, RiceClimate
 from iamkit_rice._calibration import SAVINGS
 from iamkit_rice._damage import Damage
 from iamkit_rice._series import given, in_years, refuse_world_total
@@ -32,7 +32,7 @@ def check_regional(model: Any) -> None:
     in_years(model, "other_forcing", ())
 
 
-def warn_of_idle_settings(model: Any) -> None:
+def warn_of_idle_settings(model: Any, coupling: Coupling) -> None:
     """Point out a changed setting of one part that another part leaves without effect."""
     slips, climate, idle = model.slips, model.climate, []
     for slip, table, path in (
@@ -52,5 +52,11 @@ def warn_of_idle_settings(model: Any) -> None:
             changed = getattr(climate, name) != attrs.fields_dict(type(climate))[name].default
             if model.other_forcing is not None and changed:
                 idle.append(f"climate.{name} has no effect, because other_forcing is given. Leave it out.")
+    for name in ("initial_climate", "other_forcing"):
+        if coupling.self_contained and getattr(model, name) is not None:
+            idle.append(
+                f"{name} has no effect, because {type(climate).__name__} has its own start and other forcing. "
+                "Set those in the climate part instead."
+            )
     for message in idle:
         warnings.warn(f"{type(model).__name__}.{message}", IamkitWarning, stacklevel=2)

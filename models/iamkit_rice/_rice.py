@@ -112,7 +112,7 @@ class Rice2010(Model):
                 "Rename it in the climate part."
             )
         check_regional(self)
-        warn_of_idle_settings(self)
+        warn_of_idle_settings(self, self._coupling)
 
     def check_rates(self, forward_rates: np.ndarray) -> None:
         if forward_rates[-1] <= 0:

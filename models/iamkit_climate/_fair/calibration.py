@@ -69,7 +69,8 @@ class Calibration(Component):
     aci_oc: float | None = _own("yr/Mt", "That of organic carbon.", ge=0)
 
     def __attrs_post_init__(self) -> None:
-        if isinstance(self.member, float) and self.member not in members():
+        # Only a plain number: judging each draw in Python would take longer than running it. Unknown draws fail.
+        if type(self.member) is float and self.member not in members():
             nearest = members()[np.argmin(abs(members() - self.member))]
             raise IamkitError(
                 f"FaIR has no member {self.member:.15g}. Members keep their numbers from the calibration, and the "

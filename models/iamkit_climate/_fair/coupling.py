@@ -14,7 +14,6 @@ from iamkit_climate._fair.calibration import in_force
 from iamkit_climate._fair.data import FIRST_YEAR, LAST_YEAR, Values, inputs
 from iamkit_climate._fair.physics import (
     PPM_PER_GTC,
-    Constants,
     State,
     advance,
     concentrations,
@@ -94,7 +93,6 @@ class FairCoupling(Coupling):
         own = {name: jnp.broadcast_to(values, years.shape) for name, values in self._given(grid).items()}
         inside = np.arange(years.shape[1]) < grid.lengths.round()[:, None]
         return {
-            "member": jax.tree.map(lambda x: jnp.broadcast_to(x, (len(grid), *jnp.shape(x))), constants_of(member)),
             "years": prescribed(member, self.part.other_emissions, years)._replace(co2=None, **own),
             "inside": None if inside.all() else inside,
         }
@@ -114,12 +112,14 @@ class FairCoupling(Coupling):
         # The mean over 1850 to 1900 takes every 1 January from 1850 to 1901.
         first, last = 1850 - FIRST_YEAR, 1901 - FIRST_YEAR
         surface = surface if elapsed > last else history(last + 1)[1]
-        return state._asdict() | {"temperature_1850_1900": jnp.trapezoid(surface[first : last + 1]) / (last - first)}
+        baseline = jnp.trapezoid(surface[first : last + 1]) / (last - first)
+        # Constants ride in the state, since as drivers they would be stored for every step of every path.
+        return state._asdict() | {"fair_constants": (constants, baseline)}
 
     def update(
         self, state: Values, emissions: Any, other_forcing: tuple[Any, Any], drivers: Any, step: Step
     ) -> tuple[Values, Values]:
-        member: Constants = drivers["member"]
+        member, baseline = state["fair_constants"]
         now, years, inside = State(*(state[name] for name in State._fields)), drivers["years"], drivers["inside"]
         years = years._replace(
             ch4=years.ch4 + step.extra_gases.get("ch4", 0),
@@ -135,7 +135,7 @@ class FairCoupling(Coupling):
         later = jax.lax.scan(one_year, now, (years, inside))[0]
         co2, ch4, n2o = concentrations(member, now)
         values = {
-            "temperature": now.heat[1] - state["temperature_1850_1900"],
+            "temperature": now.heat[1] - baseline,
             "temperature_since_1750": now.heat[1],
             "atmospheric_carbon": co2 / PPM_PER_GTC,
             "forcing": now.forcing + step.extra_forcing,
@@ -147,7 +147,7 @@ class FairCoupling(Coupling):
         }
         # As in every climate, a date's forcing holds what feedbacks add in the step that starts then.
         later = later._replace(forcing=later.forcing - step.extra_forcing)
-        return values, later._asdict() | {"temperature_1850_1900": state["temperature_1850_1900"]}
+        return values, later._asdict() | {"fair_constants": (member, baseline)}
 
 
 def _years_inside(grid: TimeGrid) -> np.ndarray:

@@ -12,7 +12,7 @@ from iamkit_climate._fair.coupling import FairCoupling
 from iamkit_climate._fair.data import PATHS, members
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class Fair(Calibration, Climate):
     """FaIR 2.2 (Leach et al. 2021) with the 841 members of fair-calibrate 1.4.1 (Smith et al. 2024).
 
@@ -31,6 +31,10 @@ class Fair(Calibration, Climate):
     other_forcing: Table | float | None = field(
         None, unit="W/m2", table=True, doc="Forcing of all but CO2, CH4 and N2O by year, in place of the member's."
     )
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in attrs.asdict(self, recurse=False).items() if value is not None)
+        return f"{type(self).__name__}({', '.join(given)})"
 
     def distributions(self, path: str = "model.climate") -> dict[Any, Any]:
         """Return a draw of whole members. With `paths=841` each comes once."""
