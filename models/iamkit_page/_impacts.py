@@ -48,8 +48,6 @@ class Discontinuity(Component):
     It then moves towards impact · (q/q*)^ε of income. One ξ holds for the whole run and world.
     """
 
-    has_jumps: ClassVar[bool] = True
-
     threshold: float = field(_JUMP["threshold"], unit="degC", doc="The global warming below which it cannot occur.")
     chance: float = field(_JUMP["chance"], unit="1/degC", ge=0, doc="Its chance for each degree above that.")
     draw: float = field(_EVEN_ODDS, unit="1", ge=0, le=1, doc="ξ, which is uniform in the Monte Carlo run.")

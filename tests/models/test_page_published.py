@@ -140,7 +140,7 @@ def test_the_social_cost_of_mimi_page(weighting, elasticity, time_preference, pu
 def ensemble():
     scenario = iamkit.Scenario(Page09()).attach(PageTotals(), PageScc(2009)).with_parameters(Page09().distributions())
     climate = ["co2_concentration", "forcing_without_sulphates", "temperature", "sea_level"]
-    return scenario.simulate(paths=16_384, keep=[*TOTALS, *climate], means=["page_scc", "discontinuity"])
+    return scenario.simulate(paths=32_768, keep=[*TOTALS, *climate], means=["page_scc", "discontinuity"])
 
 
 @pytest.mark.slow
