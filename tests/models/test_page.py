@@ -91,7 +91,7 @@ def test_the_published_uncertainty_spares_what_the_user_states():
         (lambda: iamkit.Scenario(Page09(), iamkit.TimeGrid.regular(2010, 2200, 10)), "Leave out the `grid`"),
         (lambda: iamkit.Scenario(Page09(), iamkit.TimeGrid(PAGE.grid.boundaries)), "Leave out the `grid`"),
         (lambda: iamkit.Scenario(Page09(other_forcing=[0.5, 0.6])), "other_forcing"),
-        (lambda: iamkit.Scenario(Page09(impacts=model.impacts.factor=np.ones(3)))), "model.impacts.factor.*US"),
+        (lambda: iamkit.Scenario(Page09(impacts=Impacts(factor=np.ones(3)))), "model.impacts.factor.*US"),
         (lambda: iamkit.Scenario(Page09(economy=Economy(output_growth=0.02))), "a row for each date"),
         (lambda: Abatement(curvature_above=1), "below 1"),
         (lambda: Economy(savings_rate=15), "below 1"),
