@@ -1,5 +1,6 @@
 """A third-party package for iamkit: one model, and one plug-in for each hook."""
 
+from iamkit_example.adaptation import Adaptation
 from iamkit_example.constraint import SpeedLimit
 from iamkit_example.curve import GammaDiscounting
 from iamkit_example.fund import ClimateFund
@@ -10,6 +11,7 @@ from iamkit_example.policy import SCurve
 from iamkit_example.rates import RandomWalk
 
 __all__ = [
+    "Adaptation",
     "ClimateFund",
     "EmittedSoFar",
     "GammaDiscounting",

@@ -19,6 +19,7 @@ class Golosov(iamkit.Model):
 
     currency: ClassVar[str] = "2010 USD"
     emissions_unit: ClassVar[str] = "GtC"
+    levers: ClassVar[tuple[str, ...]] = ("emissions", "output_level")  # it has no forcing to add to
 
     capital_share: float = field(0.3, unit="1", gt=0, lt=1, doc="Elasticity of output to capital, α.")
     patience: float = field(0.985**10, unit="1", gt=0, lt=1, doc="Discount factor for a decade, β.")
@@ -60,7 +61,8 @@ class Golosov(iamkit.Model):
     def produce(self, state: Values, controls: Values, step: Step) -> Values:
         rate = controls["abatement_rate"]
         output = self.initial_output * jnp.exp(self.growth * step.time) * state["capital"] ** self.capital_share
-        emissions = self.unabated_emissions * (1 - rate) + step.emissions_pulse
+        output *= step.output_level
+        emissions = self.unabated_emissions * step.output_level * (1 - rate) + step.emissions_pulse
         emitted = emissions * step.length
         permanent = state["permanent"] + self.permanent_share * emitted
         decaying = (1 - self.decay) * state["decaying"] + (1 - self.permanent_share) * self.slow_share * emitted
@@ -86,4 +88,5 @@ class Golosov(iamkit.Model):
     def abatement_at_price(self, price: Any, step: Step) -> Any:
         output = self.initial_output * jnp.exp(self.growth * step.time) * step.state["capital"] ** self.capital_share
         # Valued at gross output, since this decade's damage depends on the rate being chosen.
+        # `output_level` scales costs and emissions alike, so it cancels.
         return iamkit.power(price / 1000 * self.unabated_emissions / (3 * self.full_abatement_cost * output), 0.5)
