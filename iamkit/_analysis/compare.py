@@ -17,7 +17,7 @@ from iamkit._basics.field import as_names
 from iamkit._basics.labels import WORLD
 from iamkit._engine.dataset import BAND
 from iamkit._engine.weights import across_paths
-from iamkit._scenario.result import Result, check_result
+from iamkit._scenario.result import Result, as_saved, check_result
 
 
 def compare(
@@ -56,7 +56,8 @@ def compare(
                 result if name == baseline else check_result(results[baseline], repr(baseline))
             )
             shares.append((0.0, "") if name == baseline else scale.of(result))
-        datasets.append(with_world(path_means(result.data).assign(_bands(result.data, bands) | _status(result))))
+        added = _bands(result.data, bands) | _status(result) | _starts(result)
+        datasets.append(with_world(path_means(result.data).assign(added)))
     for name in asked:
         if not any(name in data for data in datasets):
             raise IamkitError.unknown("variable", name, map(str, datasets[0].data_vars), "bands")
@@ -83,6 +84,13 @@ def _status(result: Result) -> dict[str, Any]:
     return {"failed_paths": ((), len(result.failures), meaning)} if result.failures else {}
 
 
+def _starts(result: Result) -> dict[str, Any]:
+    """Say where steps start, if that is not at their dates. A saved scenario need not be rebuilt for this."""
+    scenario = as_saved(result).scenario
+    meaning = {"units": "year", "long_name": "Start of the step"}
+    return {"step_start": ("year", scenario["grid"][:-1], meaning)} if "dates" in scenario else {}
+
+
 def _bands(data: xr.Dataset, names: tuple[str, ...]) -> dict[str, Any]:
     return {
         f"{name}_band": across_paths(data, name, BAND)
@@ -94,14 +102,17 @@ def _bands(data: xr.Dataset, names: tuple[str, ...]) -> dict[str, Any]:
 def tabulate(comparison: xr.Dataset, year: float = 2100) -> pd.DataFrame:
     """Return one row of headline world figures for each scenario of a comparison.
 
-    Values "in" a year are those of the step that contains it. Peaks are those of the mean over paths.
+    Values "in" a year are those of the step that has this date, or else contains it.
+    Peaks are those of the mean over paths.
     """
     if not isinstance(comparison, xr.Dataset) or "scenario" not in comparison.dims:
         raise IamkitError("tabulate takes the dataset that `iamkit.compare` returns.")
     if not is_number(year):
         raise IamkitError(f"year is {year!r}. Give a calendar year as a number.")
     data = comparison.sel(region=WORLD, drop=True) if "region" in comparison.dims else comparison
-    within = (data["year"] <= year) & (year < data["year"] + data["step_length"])
+    start = data["step_start"].fillna(data["year"]) if "step_start" in data else data["year"]
+    dated = (data["year"] == year) & data["step_length"].notnull()
+    within = dated.where(dated.any("year"), (start <= year) & (year < start + data["step_length"]))
 
     def at(name: str) -> Any:
         return data[name].where(within).sum("year", min_count=1)

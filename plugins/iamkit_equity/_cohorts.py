@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit import IamkitError, Metric, Run, Setting, Table, Variable, field
-from iamkit_equity._regions import shares, times_by_step
+from iamkit_equity._regions import base_cost, shares, times_by_step
 
 # World life expectancy at birth: United Nations, DESA, Population Division, World Population
 # Prospects 2024 (CC BY 3.0 IGO). Estimates up to 2020, then the medium projection.
@@ -21,8 +21,8 @@ _UN = {
 class CohortBurden(Metric):
     """Adds `cohort_burden`: discounted cost over discounted GDP across a lifetime, by `birth_year`.
 
-    A cohort is born in each step, and its last step counts in part. One that outlives the horizon
-    has no value and no label. If plug-ins add cost streams, such as a surcharge, `base_cohort_burden`
+    A cohort is born at the date of each step, and a step counts for the part that it lives. One that outlives the
+    horizon has no value and no label. If cost transformations add streams, such as a surcharge, `base_cohort_burden`
     leaves those out. The spread of the world's mean burden b over cohorts is given as:
 
     - `cohort_gini`, the Gini coefficient of b;
@@ -70,7 +70,7 @@ class CohortBurden(Metric):
 
     def variables(self, setting: Setting) -> dict[str, Variable]:
         titles = {"cohort_burden": "Lifetime cost per GDP"}
-        if setting.cost_streams != setting.model.cost_streams:
+        if setting.cost_streams != setting.incurred_streams:
             titles["base_cohort_burden"] = "Lifetime cost per GDP before added streams"
         if setting.model.regions:
             titles |= {f"world_{name}": f"{title} (world)" for name, title in titles.items()}
@@ -86,17 +86,19 @@ class CohortBurden(Metric):
     def measure(self, run: Run) -> dict[str, Any]:
         grid, deaths = run.setting.grid, self._deaths(run.setting)
         last = np.minimum(np.searchsorted(grid.boundaries, deaths, side="right") - 1, len(grid) - 1)
-        lived = (deaths - grid.years[last]) / grid.lengths[last]
+        lived = (deaths - grid.boundaries[last]) / grid.lengths[last]
+        unborn = ((grid.years - grid.boundaries[:-1]) / grid.lengths)[: len(deaths)]
 
         def lifetime(flow: Any) -> Any:
             amounts = times_by_step(flow, run["discount_factor"] * grid.lengths)
             # Summed from the end, because late amounts would vanish in a sum from the start.
             remaining = jnp.cumsum(amounts[::-1], axis=0)[::-1]
-            return remaining[: len(deaths)] - remaining[last] + times_by_step(amounts[last], lived)
+            at_birth = remaining[: len(deaths)] - times_by_step(amounts[: len(deaths)], unborn)
+            return at_birth - remaining[last] + times_by_step(amounts[last], lived)
 
         costs = {"cohort_burden": lifetime(run["total_cost"])}
-        if run.setting.cost_streams != run.setting.model.cost_streams:
-            costs["base_cohort_burden"] = lifetime(sum(run[stream] for stream in run.setting.model.cost_streams))
+        if run.setting.cost_streams != run.setting.incurred_streams:
+            costs["base_cohort_burden"] = lifetime(base_cost(run))
         return shares(costs, lifetime(run["gross_output"]))
 
     def combine(self, means: dict[str, Any], setting: Setting) -> dict[str, Any]:

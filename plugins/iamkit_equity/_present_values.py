@@ -1,10 +1,11 @@
 """Costs and carbon revenue relative to the numéraire."""
 
+import warnings
 from typing import Any
 
 import attrs
 
-from iamkit import IamkitError, Metric, Run, Setting, Variable
+from iamkit import IamkitError, IamkitWarning, Metric, Run, Setting, Variable
 from iamkit_equity._regions import times_by_step, world
 
 
@@ -57,4 +58,7 @@ class SccRevenue(Metric):
         }
 
     def combine(self, means: dict[str, Any], setting: Setting) -> dict[str, Any]:
+        if means["total_cost_value"] < 0:
+            message = "Total cost is negative, so there is nothing to cover. Read scc_revenue_value, not scc_coverage."
+            warnings.warn(message, IamkitWarning, stacklevel=1)
         return {"scc_coverage": means["scc_revenue_value"] / means["total_cost_value"]}

@@ -1,5 +1,6 @@
 """How costs, weighted by their effect on welfare, answer a change of policy."""
 
+import warnings
 from typing import Any
 
 import attrs
@@ -7,18 +8,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit import IamkitError, Metric, Run, Setting, Variable
+from iamkit import IamkitError, IamkitWarning, Metric, Run, Setting, Variable
 from iamkit_equity._regions import times_by_step, world
 
 
 def _weight(run: Run) -> jax.Array:
     """Return −∂V(t)/∂C(t) · N(0)/N(t), with V the utility of the same step."""
-    stream = run.setting.cost_streams[0]
+    # A model that has no cost to add to gives up consumption instead.
+    name, sign = (run.setting.cost_streams[0], 1) if run.setting.cost_streams else ("consumption", -1)
 
     def utility(pulse: jax.Array) -> jax.Array:
-        return run.rerun(pulses={stream: pulse}, hold="state")["utility"].sum()
+        return run.rerun(pulses={name: sign * pulse}, hold="state")["utility"].sum()
 
-    return times_by_step(-jax.grad(utility)(jnp.zeros_like(run[stream])), run["discount_factor"])
+    return times_by_step(-jax.grad(utility)(jnp.zeros_like(run[name])), run["discount_factor"])
 
 
 @attrs.frozen
@@ -100,15 +102,32 @@ class DamageDensity(Metric):
     A regional model abates more in all regions at once. Both costs are taken before transformation.
 
     Attributes:
-        years: The calendar years s. Each must start a step.
+        years: The calendar years s. Each must be the date of a step.
+        damages: The cost streams that count as damage. By default, `damage_cost` and those that feedbacks add.
     """
 
     years: tuple[float, ...] = attrs.field(converter=_years, metadata={"static": True})
+    damages: tuple[str, ...] = attrs.field(default=(), converter=_names, kw_only=True, metadata={"static": True})
+
+    def _damages(self, setting: Setting) -> tuple[str, ...]:
+        added = [stream for stream in setting.incurred_streams if stream not in setting.model.cost_streams]
+        return tuple(dict.fromkeys(self.damages or ("damage_cost", *added)))
 
     def _steps(self, setting: Setting) -> np.ndarray:
         return abs(setting.grid.years[:, None] - np.array(self.years)).argmin(axis=0)
 
     def check(self, setting: Setting) -> None:
+        if "abatement_rate" not in setting.controls or "abatement_cost" not in setting.incurred_streams:
+            raise IamkitError(
+                "it needs the control abatement_rate and the cost stream abatement_cost. "
+                "Give the model both under these names, or use CostSensitivity."
+            )
+        for stream in self._damages(setting):
+            if stream not in setting.incurred_streams:
+                raise IamkitError(
+                    f"there is no cost stream {stream}. Name those that are damage with `damages=`, "
+                    f"from {', '.join(setting.incurred_streams)}."
+                )
         for year, nearest in zip(self.years, setting.grid.years[self._steps(setting)], strict=True):
             if not abs(year - nearest) < 1e-9:
                 raise IamkitError(
@@ -131,12 +150,19 @@ class DamageDensity(Metric):
         def costs(shifts: jax.Array) -> list[jax.Array]:
             pulse = jnp.zeros(len(run.setting.grid)).at[steps].add(shifts)
             moved = run.rerun(pulses={"abatement_rate": pulse}, hold="controls")
-            return [world(weight * moved[name]) for name in ("raw_abatement_cost", "raw_damage_cost")]
+            damage = sum(moved[f"raw_{stream}"] for stream in self._damages(run.setting))
+            return [world(weight * moved["raw_abatement_cost"]), world(weight * damage)]
 
         abatement, damage = jax.jacfwd(costs)(jnp.zeros(len(steps)))
         return {"spent": abatement[steps, np.arange(len(steps))] * run.setting.grid.lengths[steps], "avoided": -damage}
 
     def combine(self, means: dict[str, Any], setting: Setting) -> dict[str, Any]:
+        if saving := [f"{year:g}" for year, spent in zip(self.years, means["spent"], strict=True) if spent < 0]:
+            message = (
+                f"More abatement saves money in {', '.join(saving)}, so damage_density there is negative where damage "
+                "is avoided, and is no ratio of benefit to cost. Choose other years, or a policy that abates more."
+            )
+            warnings.warn(message, IamkitWarning, stacklevel=1)
         grid, density = setting.grid, means["avoided"] / means["spent"]
         integral = grid.lengths @ density
         delay = (grid.lengths * grid.years) @ density / integral - np.array(self.years)

@@ -5,14 +5,15 @@ from typing import Any
 import attrs
 
 from iamkit import Metric, Run, Setting, Variable
-from iamkit_equity._regions import shares
+from iamkit_equity._regions import base_cost, shares
 
 
 @attrs.frozen
 class CostShares(Metric):
     """Adds `<stream>_per_gdp` for each cost stream as paid.
 
-    `base_cost_per_gdp` is the total without the streams that plug-ins add, such as a surcharge.
+    `base_cost_per_gdp` is the total without the streams that cost transformations add, such as a surcharge.
+    Those that feedbacks add are real costs, and count.
     """
 
     def variables(self, setting: Setting) -> dict[str, Variable]:
@@ -24,5 +25,5 @@ class CostShares(Metric):
 
     def measure(self, run: Run) -> dict[str, Any]:
         costs: dict[str, Any] = {f"{stream}_per_gdp": run[stream] for stream in run.setting.cost_streams}
-        costs["base_cost_per_gdp"] = sum(run[stream] for stream in run.setting.model.cost_streams)
+        costs["base_cost_per_gdp"] = base_cost(run)
         return shares(costs, run["gross_output"])

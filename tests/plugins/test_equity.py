@@ -1,7 +1,11 @@
+from typing import ClassVar
+
+import attrs
 import numpy as np
 import pytest
 
 import iamkit
+from iamkit.testing._stand_ins import SmallModel
 from iamkit_equity import (
     CohortBurden,
     CostSensitivity,
@@ -12,6 +16,7 @@ from iamkit_equity import (
     SccRevenue,
 )
 from iamkit_hull_white import HullWhite
+from iamkit_page import Page09
 from iamkit_ramps import Ramp
 from support import ANNUAL, RAMP, RANDOM, close, present_value, refused
 
@@ -119,3 +124,56 @@ def test_misuse_is_explained():
         RAMP.attach(SccRevenue()).simulate()
     with refused("no step starts in 10"):
         RAMP.attach(DamageDensity([10]))
+
+
+@attrs.frozen
+class Cleanup(iamkit.Feedback):
+    added_streams: ClassVar = ("cleanup_cost",)
+
+    def update(self, costs, state, step):
+        return costs | {"cleanup_cost": costs["damage_cost"]}, state
+
+
+@attrs.frozen
+class Costless(SmallModel):
+    cost_streams: ClassVar = ()
+
+
+def test_streams_that_feedbacks_add_are_real_costs():
+    result = RAMP.attach(Cleanup(), CostShares(), CohortBurden()).simulate()
+    close(result["base_cost_per_gdp"], result["cost_per_gdp"])
+    assert "base_cohort_burden" not in result
+
+
+@pytest.mark.slow
+def test_streams_that_feedbacks_add_count_as_damage():
+    both, own = (RAMP.attach(Cleanup(), DamageDensity(2030, damages=names)).simulate() for names in ((), "damage_cost"))
+    close(both["damage_density"], 2 * own["damage_density"])
+
+
+def test_a_model_without_the_usual_names():
+    scenario = iamkit.Scenario(Costless())
+    result = scenario.attach(CostToValueWeight(), CostShares()).simulate()
+    close(result["cost_to_value_weight"], result["discount_factor"] / result["consumption"])
+    close(result["base_cost_per_gdp"], 0)
+    with refused("needs the control abatement_rate and the cost stream abatement_cost"):
+        scenario.attach(DamageDensity(2030))
+    with refused("no cost stream harm.*from abatement_cost, damage_cost"):
+        RAMP.attach(DamageDensity(2030, damages="harm"))
+
+
+@pytest.mark.slow
+def test_dated_steps_and_negative_costs():
+    scenario = iamkit.Scenario(Page09())
+    with pytest.warns(iamkit.IamkitWarning, match="More abatement saves money in 2020"):
+        result = scenario.attach(CohortBurden(30), CostShares(), DamageDensity(2020)).simulate()
+    lived = np.diff(np.clip(scenario.grid.boundaries, 2020, 2050)) * result["discount_factor"].values
+    expected = (lived @ result["world_total_cost"].values) / (lived @ result["world_gross_output"].values)
+    close(result["world_cohort_burden"].sel(birth_year=2020), expected)
+
+    with pytest.warns(iamkit.IamkitWarning, match="price years"):
+        comparison = iamkit.compare({"page": result, "dice": RAMP.simulate()}, equivalents=False)
+    for year, date in ((2016, 2020), (2100, 2100), (2124, 2100), (2126, 2150), (2200, 2200)):
+        cost = iamkit.tabulate(comparison, year)[f"Cost in {year} (% of GDP)"]
+        close(cost[0], 100 * result["world_cost_per_gdp"].sel(year=date))
+        close(cost[1], 100 * RAMP.simulate()["cost_per_gdp"].sel(year=year, method="ffill"))
