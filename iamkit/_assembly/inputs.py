@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from iamkit._assembly.jumps import check_jumps
 from iamkit._assembly.placing import Place, arranged, check_each_region, check_region, placed_table
 from iamkit._basics.component import Component, Location, fields, replace
 from iamkit._basics.errors import IamkitError, warn
@@ -14,6 +15,8 @@ from iamkit._basics.stated import Stated, depends_on_model, fit, in_unit, units_
 from iamkit._basics.table import Table
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Constraint
+
+EMITTED_MASS = "that of the model: GtCO2 or GtC"
 
 
 def in_model_terms(parts: dict[str, Any], variables: Mapping[str, Variable], grid: TimeGrid) -> dict[str, Any]:
@@ -37,6 +40,7 @@ def in_model_terms(parts: dict[str, Any], variables: Mapping[str, Variable], gri
         for part in parts.values():
             if isinstance(part, Constraint):
                 check_each_region(part, variables)
+    check_jumps(parts.values())
     return replace(parts, changes, validate=True) if changes else parts
 
 
@@ -71,6 +75,8 @@ def _converted(value: Any, place: Place) -> Any:
     if (source := units_of(value)[0]) is None:
         return value
     unit = place.attribute.metadata.get("unit")
+    if unit == EMITTED_MASS:
+        return in_unit(value, place.model.emissions_unit, place.where)
     if unit is not None and not depends_on_model(unit):
         return in_unit(value, unit, place.where)
     if unit is not None and not unit.startswith("that of"):

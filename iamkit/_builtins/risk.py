@@ -16,6 +16,8 @@ from iamkit._contract.plugin import Constraint, Objective
 from iamkit._contract.setting import Setting
 from iamkit._engine.weights import lower_tail
 
+Span = tuple[float | None, float | None] | None
+
 
 @attrs.frozen
 class ExpectedShortfall(Objective):
@@ -33,12 +35,24 @@ class ExpectedShortfall(Objective):
         return self.weight * shortfall + (1 - self.weight) * mean
 
 
-def _span(years: Any) -> Any:
+def _span(years: Any, owner: object) -> Any:
     try:
         first, last = (None, None) if years is None else years
-        return years and tuple(None if year is None else float(year) for year in (first, last))
+        return None if years is None else tuple(None if year is None else float(year) for year in (first, last))
     except (TypeError, ValueError):
-        raise IamkitError(f"Limit.years is {years!r}. Give the first and last year, as in (2050, 2100).") from None
+        raise IamkitError(
+            f"{type(owner).__name__}.years is {years!r}. Give the first and last year, as in (2050, 2100)."
+        ) from None
+
+
+def span_field(doc: str, kw_only: bool = True) -> Any:
+    converter = attrs.Converter(_span, takes_self=True)
+    return attrs.field(default=None, converter=converter, kw_only=kw_only, metadata={"static": True, "doc": doc})
+
+
+def highest_mean(values: jax.Array, tail: float | None, weights: jax.Array | None) -> jax.Array:
+    """Return the mean over paths, or over the `tail` of them that is highest."""
+    return jnp.average(values, axis=0, weights=weights) if tail is None else -lower_tail(-values, tail, weights)
 
 
 @attrs.frozen
@@ -57,12 +71,7 @@ class Limit(Constraint):
     upper: Any = field(
         None, unit="that of the variable", table=True, kw_only=True, doc="The greatest value; one or a table."
     )
-    years: Any = attrs.field(
-        default=None,
-        converter=_span,
-        kw_only=True,
-        metadata={"static": True, "doc": "The first and last year in which it applies; None leaves an end open."},
-    )
+    years: Span = span_field("The first and last year in which it applies; None leaves an end open.")
     tail: float | None = field(
         None, unit="1", gt=0, le=1, kw_only=True, doc="The share of paths whose mean is limited."
     )
@@ -109,10 +118,7 @@ class Limit(Constraint):
             raise IamkitError(f"{self.variable} has no value by step. Give its Limit plain numbers and no `years`.")
         for sign, bound in ((-1, self.lower), (1, self.upper)):
             if bound is not None:
-                if self.tail is None:
-                    reached = sign * jnp.average(values, axis=0, weights=weights)
-                else:
-                    reached = -lower_tail(-sign * values, self.tail, weights)
+                reached = highest_mean(sign * values, self.tail, weights)
                 sides.append(reached - sign * self._filled(bound, setting, shape))
         return jnp.where(
             setting.per_step(self._applies(setting) if dated else True, shape)[None], jnp.stack(sides), -jnp.inf
