@@ -5,7 +5,9 @@ from typing import Any
 import pandas as pd
 
 from iamkit import IamkitError
-from iamkit_pathways._pathway import Pathway, build, split_options
+from iamkit_pathways._choices import split_options
+from iamkit_pathways._pathway import Pathway
+from iamkit_pathways._reading import read_pair
 from iamkit_pathways._source import matches, open_sources, pick
 
 _COLUMNS = ["model", "reference", "scenario", "usable", "cost", "gdp", "reason", "caveats", "pathway"]
@@ -16,7 +18,7 @@ def find_pairs(source: Any, *, reference: str | None = None, model: str | None =
 
     Args:
         source: As in `Pathway.from_iamc`.
-        reference: The name of the reference run. It can be left out if a model has only one candidate.
+        reference: The name of the reference run. It can be left out if there is only one candidate.
         model: Try only this model.
         **options: As in `Pathway.from_iamc`. They hold for every pair.
 
@@ -37,7 +39,8 @@ def find_pairs(source: Any, *, reference: str | None = None, model: str | None =
             try:
                 if not matches(reference, references.runs.get(name, ())):
                     raise IamkitError(f"{name} has no run {reference}. Try it with another `reference`.")
-                pathway, caveats = build(Pathway, references, scenarios, (name, reference, scenario), choices, fields)
+                runs, caveats = read_pair(references, scenarios, (name, reference, scenario), choices, fields)
+                pathway = Pathway(runs=runs, **fields)
             except IamkitError as error:
                 row["reason"] = str(error)
             else:

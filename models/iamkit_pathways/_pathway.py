@@ -1,8 +1,8 @@
 """A pair of published runs as a model."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any, Self, TypeVar
+from collections.abc import Sequence
+from typing import Any, Self
 
 import attrs
 import jax
@@ -12,14 +12,13 @@ import numpy as np
 import iamkit
 from iamkit import Control, IamkitError, IamkitWarning, Model, Step, TimeGrid, Variable, field
 from iamkit_climate import Climate, Damage, Fair, InitialClimate, NordhausDamage
-from iamkit_pathways._published import Published
-from iamkit_pathways._reading import USUAL_END, Choices, Reading
+from iamkit_pathways._choices import USUAL_END, split_options
+from iamkit_pathways._reading import read_pair
 from iamkit_pathways._runs import Runs
-from iamkit_pathways._source import Source, open_sources, pick
+from iamkit_pathways._source import open_sources
 from iamkit_pathways._warming import Computed, Reported
 
 Values = dict[str, Any]
-P = TypeVar("P", bound="Pathway")
 _USUAL_SAVINGS = 0.25
 _LONG_ENOUGH = 2200  # a social cost that ends earlier lacks much of the damage
 
@@ -32,7 +31,7 @@ class Pathway(Model):
     There are no controls, and costs do not slow growth.
     """
 
-    runs: Runs = field(kind=Runs, doc="The published series.")
+    runs: Runs = field(None, kind=Runs, doc="The published series.")
     end: int = field(USUAL_END, static=True, doc="The last year of the default grid.")
     climate: Climate | str = field(
         Fair(other_emissions="low"), doc='A climate part, or "reported" for the runs\' own warming.'
@@ -53,6 +52,10 @@ class Pathway(Model):
     )
 
     def __attrs_post_init__(self) -> None:
+        if self.runs is None:
+            raise IamkitError("A Pathway needs published runs. Make it with `Pathway.from_iamc(file, ...)`.")
+        if not isinstance(self.end, int | np.integer) or self.end <= self.runs.start:
+            raise IamkitError(f"Pathway.end is {self.end!r}. Give a whole calendar year after {self.runs.start}.")
         if not (isinstance(self.climate, Climate) or (isinstance(self.climate, str) and self.climate == "reported")):
             raise IamkitError(
                 f'Pathway.climate is {self.climate!r}. Give a climate part such as Fair(), or "reported".'
@@ -89,7 +92,8 @@ class Pathway(Model):
         """
         choices, fields = split_options(cls, {"cost": cost, "gdp": gdp, **options}, "Pathway.from_iamc")
         sources = open_sources(source, model, [cost, gdp, *(choices.units or ())])
-        pathway, caveats = build(cls, *sources, (model, reference, scenario), choices, fields)
+        runs, caveats = read_pair(*sources, (model, reference, scenario), choices, fields)
+        pathway = cls(runs=runs, **fields)
         for caveat in caveats:
             warnings.warn(caveat, IamkitWarning, stacklevel=2)
         return pathway
@@ -129,9 +133,9 @@ class Pathway(Model):
             "climate": self._warming.note(),
             "extension": (
                 f"The runs are used up to {self.runs.last_year}. In any later year, GDP grows at the last decade's "
-                f"rate per head, which falls to 1/e in {shown(self.growth_decay, 'growth_decay')} years; consumption and "
-                f"cost keep their shares of it; CO2 goes linearly to 0 in {shown(self.phase_out, 'phase_out')} years; "
-                "and all else is held. Nothing after the end of the grid counts."
+                f"rate per head, which falls to 1/e in {shown(self.growth_decay, 'growth_decay')} years; consumption "
+                "and cost keep their shares of it; CO2 goes linearly to 0 in "
+                f"{shown(self.phase_out, 'phase_out')} years; and all else is held. Nothing after the grid counts."
             ),
         }
 
@@ -143,6 +147,11 @@ class Pathway(Model):
             raise IamkitError(
                 f"This Pathway starts in {self.runs.start}, but {grid} does not. Pass `start` to `from_iamc`."
             )
+        if self.end != USUAL_END and not grid.years[-1] <= self.end <= grid.boundaries[-1]:
+            message = (
+                f"Pathway.end is {self.end}, but the scenario runs on {grid}. Make a new `Scenario` without a grid."
+            )
+            warnings.warn(message, IamkitWarning, stacklevel=2)
         self._warming.check(grid)
 
     def check_plugins(self, plugins: Sequence[iamkit.Component], grid: TimeGrid) -> None:
@@ -222,26 +231,3 @@ class Pathway(Model):
         utility = jnp.where(near_one, log * (1 + x / 2 + x * x / 6), jnp.expm1(x) / jnp.where(near_one, 1, curvature))
         outcome = {"consumption": consumption, "consumption_per_capita": per_capita}
         return outcome | {"utility": flows["population"] * utility}, flows["next_state"]
-
-
-def split_options(cls: type[Pathway], options: Mapping[str, Any], where: str) -> tuple[Choices, Values]:
-    """Return what says how to read the runs, and the fields of the model."""
-    reading, own = attrs.fields_dict(Choices), attrs.fields_dict(cls).keys() - {"runs"}
-    for name in options.keys() - reading.keys() - own:
-        raise IamkitError.unknown("option", name, sorted({*reading, *own}), where)
-    choices = Choices(**{name: value for name, value in options.items() if name in reading})
-    return choices, {name: value for name, value in options.items() if name in own} | {"end": choices.end or USUAL_END}
-
-
-def build(
-    cls: type[P], references: Source, scenarios: Source, names: Sequence[str | None], choices: Choices, fields: Values
-) -> tuple[P, list[str]]:
-    """Return the model of the named model, reference and scenario, and what the user must be told."""
-    model = pick("model", names[0], scenarios.runs, scenarios.name)
-    pair = []
-    for kind, name, source in (("reference", names[1], references), ("scenario", names[2], scenarios)):
-        runs = source.runs[pick("model", model, source.runs, source.name)]
-        name = pick(kind, name, runs, f"{source.name}, {model}")
-        pair.append(Published(model, name, source.name, runs[name], choices.units or {}))
-    reading = Reading(pair[0], pair[1], choices)
-    return cls(runs=reading.runs(with_consumption=fields.get("savings_rate") is None), **fields), reading.caveats

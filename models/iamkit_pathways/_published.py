@@ -89,7 +89,7 @@ class Published:
         title, rows, zeros = f"{name} of {self}", [], list[float]()
         for region in regions:
             row, *others = (row for row in self.rows[name][region] if row.years.size)
-            if not all(all(map(np.array_equal, row, other)) for other in others):
+            if any(other.unit != row.unit or not np.array_equal(other[1:], row[1:]) for other in others):
                 raise IamkitError(f"{title} is given twice for {region}, with different values. Remove one row.")
             kept = row.values != 0 if positive else np.full(row.values.shape, True)
             if not kept.any() or (positive and (row.values < 0).any()):

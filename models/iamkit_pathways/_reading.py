@@ -3,50 +3,32 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 from iamkit import IamkitError, Table
+from iamkit_pathways._choices import USUAL_END, Choices
 from iamkit_pathways._cost import CONSUMPTION_LOSS, GDP_LOSS, Costs
 from iamkit_pathways._plausible import SSP2_POPULATION, check_cost, check_level
 from iamkit_pathways._published import WORLD, Published
 from iamkit_pathways._runs import Runs
-from iamkit_pathways._source import NAMES, fold, pick
+from iamkit_pathways._source import NAMES, Source, fold, pick
 
-USUAL_END = 2100
 _GASES = ("emissions", "ch4", "n2o")
 _UNITS = {"emissions": "Gt CO2/yr", "ch4": "Mt CH4/yr", "n2o": "Mt N2O/yr", "temperature": "degC"}
 
 
-@attrs.frozen(kw_only=True)
-class Choices:
-    """The arguments of `Pathway.from_iamc` that say what to read."""
-
-    cost: str | None = None
-    gdp: str | None = None
-    regions: bool | Sequence[str] = False
-    start: int = 2020
-    end: int | None = None
-    last_year: int | None = None
-    cost_sign: int | None = None
-    currency: str | None = None
-    population: Any = None
-    units: Mapping[str, str] | None = None
-
-    def __attrs_post_init__(self) -> None:
-        for name in ("start", "end", "last_year"):
-            if (year := getattr(self, name)) is None and name != "start":
-                continue
-            if not isinstance(year, int | np.integer) or not (name == "start" or self.start < year < self.start + 2000):
-                raise IamkitError(f"`{name}` is {year!r}. Give a whole calendar year, with `start` the earliest.")
-        if self.cost_sign not in (None, 1, -1):
-            raise IamkitError(f"`cost_sign` is {self.cost_sign!r}. Give 1 if a loss is reported as positive, or -1.")
-        units = {} if self.units is None else self.units
-        if not isinstance(units, Mapping) or not all(isinstance(text, str) for text in (*units, *units.values())):
-            raise IamkitError(f'`units` is {units!r}. Give units by variable, as in {{"Emissions|CH4": "kt CH4/yr"}}.')
-        for name in ("gdp", "currency"):
-            if not isinstance(getattr(self, name), str | None):
-                raise IamkitError(f"`{name}` is {getattr(self, name)!r}. Give it as text.")
+def read_pair(
+    references: Source, scenarios: Source, names: Sequence[str | None], choices: Choices, fields: Mapping[str, Any]
+) -> tuple[Runs, list[str]]:
+    """Return the series of the named model, reference and scenario, and what the user must be told."""
+    model = pick("model", names[0], scenarios.runs, scenarios.name)
+    pair = []
+    for kind, name, source in (("reference", names[1], references), ("scenario", names[2], scenarios)):
+        runs = source.runs[pick("model", model, source.runs, source.name)]
+        name = pick(kind, name, runs, f"{source.name}, {model}")
+        pair.append(Published(model, name, source.name, runs[name], choices.units or {}))
+    reading = Reading(pair[0], pair[1], choices)
+    return reading.runs(with_consumption=fields.get("savings_rate") is None), reading.caveats
 
 
 class Reading:
@@ -100,7 +82,7 @@ class Reading:
             return WORLD
         known = [region for region in known if region != "World"]
         if chosen is not True:
-            names = chosen if isinstance(chosen, list | tuple) else [chosen]
+            names: Any = chosen if isinstance(chosen, list | tuple) else [chosen]
             known = list(dict.fromkeys(pick("region", name, known, str(self.reference)) for name in names))
         if len(known) < 2:
             raise IamkitError(

@@ -185,6 +185,10 @@ def test_what_needs_a_climate_or_a_longer_horizon_is_told_so():
         iamkit.Scenario(pathway()).attach(iamkit.SocialCostOfCarbon())
     with warned("settle everything by 2100"):
         iamkit.Scenario(pathway()).attach(AbatementFunding())
+    with warned("end is 2300, but the scenario runs on"):
+        iamkit.Scenario(pathway()).with_parameters({"model.end": 2300})
+    with refused("needs published runs"):
+        Pathway()
 
 
 @attrs.frozen
