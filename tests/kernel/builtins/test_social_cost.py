@@ -138,7 +138,6 @@ def test_other_gases_match_a_leak(gas):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*moves them together")
 def test_a_large_pulse_sees_the_discontinuity():
     # The first step spans 1.5 years, but its emissions reach the climate for one.
     scenario = iamkit.Scenario(Page09()).attach(SocialCostOfCarbon(pulse=150, years=2009), PageScc(2009))
