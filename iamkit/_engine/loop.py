@@ -20,7 +20,7 @@ from iamkit._engine import stages
 from iamkit._engine.carry import ReadOnly, clock, first_state, require, same_layout
 from iamkit._engine.events import Events, Luck, history
 from iamkit._engine.rates import Rates, bond_prices, curve_rates, expected_discount
-from iamkit._engine.reading import Known, independent_of, pick
+from iamkit._engine.reading import Known, NotYetKnown, independent_of, pick
 
 
 class State(NamedTuple):
@@ -130,7 +130,8 @@ class Loop:
     def _observe(self, state: State, now: Step, row: Values) -> Values:
         observed = {"short_rate": now.short_rate, "discount_factor": now.discount_factor}
         for feedback, own, (drivers, _) in zip(self.feedbacks, state.feedbacks, row["feedbacks"], strict=True):
-            observed |= stages.observe(feedback, own, attrs.evolve(now, drivers=drivers), self.setting)
+            step = attrs.evolve(now, drivers=drivers, known=NotYetKnown())
+            observed |= stages.observe(feedback, own, step, self.setting)
         return observed
 
     def _settled(self, state: State, now: Step, row: Values) -> Values:

@@ -17,6 +17,11 @@ class Known(dict[str, jax.Array]):
         raise LookupError(f"`step.known` has no {name!r}, since the class does not list it in `reads`")
 
 
+class NotYetKnown(dict[str, jax.Array]):
+    def __missing__(self, name: str) -> jax.Array:
+        raise LookupError(f"`observe` comes before `step.known` is filled, so keep {name!r} in the state")
+
+
 def notice_batching(varies: dict[str, bool]) -> Callable[[Values], Values]:
     """Return an identity that records, when traced under `vmap`, which of its values differ along the batch."""
     notice = jax.custom_batching.custom_vmap(lambda values: values)

@@ -22,14 +22,22 @@ _PER_GTCO2 = {"GtCO2": 1.0, "GtC": 12 / 44}
 def observe(plugin: Any, state: PyTree, step: Step, setting: Setting) -> Values:
     with blame(plugin, "observe"):
         seen, declared = plugin.observe(state, step), plugin.variables(setting)
+        if isinstance(plugin, Feedback) and (extra := seen.keys() - declared.keys()):
+            raise IamkitError(f"{type(plugin).__name__}.observe returns {min(extra)!r}. Declare it in `variables`.")
         # What is also a metric may leave some of its variables to `measure`.
         names = [name for name in declared if name in seen or not isinstance(plugin, Metric)]
     return require(plugin, "observe", seen, [name for name in names if name not in setting.controls])
 
 
+def _pair(plugin: Any, method: str, answer: Any) -> Any:
+    if answer is None or isinstance(answer, Mapping):
+        raise IamkitError(f"{type(plugin).__name__}.{method} must return a pair: the values by name, and the state.")
+    return answer
+
+
 def update(plugin: Any, costs: Values, state: PyTree, step: Step) -> tuple[Values, PyTree]:
     with blame(plugin, "update"):
-        changed, following = plugin.update(dict(costs), state, step)
+        changed, following = _pair(plugin, "update", plugin.update(dict(costs), state, step))
         if extra := changed.keys() - costs.keys():
             raise IamkitError(
                 f"{type(plugin).__name__}.update returns the stream {min(extra)!r}, but the scenario has "
@@ -43,7 +51,7 @@ def pull(feedback: Feedback, state: PyTree, step: Step, model: Model, shares: Re
     """Return a feedback's levers in the model's terms. `shares` splits the world's emissions among the regions."""
     name = type(feedback).__name__
     with blame(feedback, "pull"):
-        pulled, following = feedback.pull(state, step)
+        pulled, following = _pair(feedback, "pull", feedback.pull(state, step))
         if extra := pulled.keys() - set(feedback.levers):
             raise IamkitError(f"{name}.pull returns {min(extra)!r}. Correct the name, or list it in `levers`.")
     levers = require(feedback, "pull", pulled, feedback.levers)
