@@ -53,3 +53,10 @@ def test_the_random_walk_is_hull_white_without_mean_reversion():
     ours, theirs = (funded.attach(rates).simulate(paths=8) for rates in (HullWhite(0, 2e-4), example.RandomWalk(2e-4)))
     for name in ("short_rate", "discount_factor", "abatement_cost"):
         close(ours[name], theirs[name], 1e-9)
+
+
+@pytest.mark.slow
+def test_adaptation_is_bought_until_its_marginal_cost_is_the_damage():
+    result = iamkit.Scenario(example.Golosov()).attach(example.Adaptation(0.1)).optimize()
+    data = result.data.isel(year=slice(20))
+    close(2 * 0.1 * data.protection * data.gross_output, data.damage_cost / (1 - data.protection), 1e-5)
