@@ -35,6 +35,22 @@ class Builder:
             raise IamkitError.unknown(kind.removesuffix("s"), node.value, self._installed[kind], node.place)
         return self._installed[kind][node.value]
 
+    def model(self, node: Node, name: str, reserved: list[str]) -> Any:
+        """Build a model. One whose class has `from_file` gets its `file`, and each key that is not `reserved`."""
+        if "type" not in node.of(dict) and "file" not in node.value:
+            node.table(reserved)  # a mistyped `type` is the likelier fault than an unknown name
+        cls = self.find("models", node.child("type", name))
+        if not hasattr(cls, "from_file"):
+            node.table(reserved)
+            return cls()
+        if "file" not in node.value:
+            raise node.error(f'{cls.__name__} is made from a file. Add it, as in file = "runs.csv".')
+        file = node.child("file")
+        paths = [node.file.parent / item.of(str) for item in (file.items() if isinstance(file.value, list) else [file])]
+        options = {key: self.value(item) for key, item in node.table().items() if key not in (*reserved, "file")}
+        with building(node):
+            return cls.from_file(paths if isinstance(file.value, list) else paths[0], **options)
+
     def component(self, kind: str, node: Node) -> Any:
         """Build from `"name"`, or from `{type = "name", field = value, ...}`."""
         if isinstance(node.value, str):

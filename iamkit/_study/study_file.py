@@ -58,10 +58,9 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
     groups: dict[str, list[str]] = {name: [] for name in models}
     known: dict[str, Any] = {}
     for group, model in models.items():
-        model.table(["type", "grid", *_LAYER])
         with model.located():
             grid = objects.grid(model.child("grid")) if "grid" in model.value else None
-            base = Scenario(builder.find("models", model.child("type", group))(), grid)
+            base = Scenario(builder.model(model, group, ["type", "grid", *_LAYER]), grid)
         for variant_name, variant in variants.items() or [("", attrs.evolve(model, value={}))]:
             layers = [root, model, variant]
             options = {
@@ -75,8 +74,9 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
                 known |= own
                 bands = [name for figure in figures for name in (figure, f"world_{figure}") if name in own]
                 keep = [item.of(str) for item in root.child("keep", []).items() if item.of(str) in own]
+                usual: dict[str, Any] = {"optimize": _can_be_fitted(scenario)}
                 with root.located():
-                    case = Case(scenario, keep=keep, bands=bands, **(options | dict(overrides)))
+                    case = Case(scenario, keep=keep, bands=bands, **(usual | options | dict(overrides)))
                 for layer in layers if variants else layers[:2]:
                     drawn.setdefault(layer.keys, set()).update(_draws(case))
                 name = ", ".join(filter(None, [group, variant_name, *suffix]))
@@ -108,3 +108,10 @@ def _draws(case: Case) -> set[str]:
     """Return the options of random draws that a case has a use for."""
     paths, _, sampling = draws_in_use(assembly_of(case.scenario), case.paths, case.seed, case.sampling)
     return set() if paths is None else {"paths", "seed", *["sampling"] * (sampling == case.sampling)}
+
+
+def _can_be_fitted(scenario: Scenario) -> bool:
+    assembly = assembly_of(scenario)
+    setting = assembly.setting()
+    acting = [*assembly.all("feedback"), *assembly.all("cost_transformation")]
+    return bool(setting.controls) or any(plugin.free_parameters(setting) for plugin in acting)

@@ -236,3 +236,43 @@ def test_plug_ins_attach_and_a_saved_result_needs_no_source(tmp_path):
 @pytest.mark.slow
 def test_it_meets_the_contract():
     iamkit.testing.check_model(pathway(end=2040))
+
+
+STUDY = """
+[models.net_zero]
+type = "pathway"
+file = "made_up_runs.csv"
+reference = "Baseline"
+scenario = "Net zero"
+cost = "gdp"
+climate = "reported"
+units = { "Emissions|CH4" = "Mt CH4/yr" }
+damage = { type = "nordhaus_damage", coefficient = 0.01 }
+plugins = ["default_compensation"]
+metrics = ["discounted_costs"]
+"""
+
+
+@pytest.mark.slow
+def test_a_study_file_names_its_runs(tmp_path):
+    shutil.copy(FILE, tmp_path)
+    (tmp_path / "study.toml").write_text(STUDY)
+    iamkit.run_study(tmp_path / "study.toml", tmp_path / "out")
+    (saved,) = (tmp_path / "out" / "cases").glob("*.nc")
+    last = iamkit.load(saved).data.sel(year=2100)
+    close([last["abatement_cost"], last["raw_damage_cost"]], [15, 400 * 0.01 * 1.5**2])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('file = "made_up_runs.csv"', "", "line 2.*made from a file"),
+        ("cost =", "costs =", "line 2.*Did you mean 'cost'"),
+        ('"made_up_runs.csv"', '["made_up_runs.csv", "absent.csv"]', "line 2.*absent.csv"),
+    ],
+)
+def test_mistakes_in_a_study_file_are_placed(tmp_path, old, new, message):
+    shutil.copy(FILE, tmp_path)
+    (tmp_path / "study.toml").write_text(STUDY.replace(old, new))
+    with refused(message):
+        iamkit.run_study(tmp_path / "study.toml", tmp_path / "out")
