@@ -234,7 +234,7 @@ def test_a_study_file(tmp_path):
         '[variants.a]\n[variants.sea]\nparameters = { "model.impacts.sea.impact" = 0.02 }\n'
     )
     table = iamkit.run_study(tmp_path / "page.toml", tmp_path / "out")
-    close(sorted(table["welfare"]), [changed(impacts__sea__impact=0.02).welfare, PAGE.simulate().welfare])
+    close(sorted(table["Welfare"]), [changed(impacts__sea__impact=0.02).welfare, PAGE.simulate().welfare])
 
 
 @attrs.frozen
