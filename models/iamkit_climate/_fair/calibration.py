@@ -21,11 +21,17 @@ def _own(unit: str, doc: str, **options: Any) -> Any:
     return declared
 
 
+def _member() -> Any:
+    declared = field(812816, unit="1", doc="The member's number, one of `Fair.members()`.")
+    declared.metadata["among"] = members
+    return declared
+
+
 @attrs.frozen(kw_only=True)
 class Calibration(Component):
     """A member of fair-calibrate 1.4.1 (Smith et al. 2024). A parameter left at `None` is the member's own."""
 
-    member: float = field(812816, unit="1", doc="The member's number, one of `Fair.members()`.")
+    member: float = _member()
     sensitivity: float | None = _own("degC", "Sets kappa1 to the member's `forcing_4co2` over twice this.", gt=0)
     gamma: float | None = _own("1/yr", "The rate at which lagged forcing follows forcing.", gt=0, le=1000)
     c1: float | None = _own(_CAPACITY, "Heat capacity of the surface layer.", gt=0)
@@ -69,7 +75,7 @@ class Calibration(Component):
     aci_oc: float | None = _own("yr/Mt", "That of organic carbon.", ge=0)
 
     def __attrs_post_init__(self) -> None:
-        # Only a plain number: judging each draw in Python would take longer than running it. Unknown draws fail.
+        # Only a plain number. Draws are judged all at once by `among`, since one by one takes longer than their runs.
         if type(self.member) is float and self.member not in members():
             nearest = members()[np.argmin(abs(members() - self.member))]
             raise IamkitError(
