@@ -120,3 +120,27 @@ def test_a_distribution_of_one_parameter_is_pointed_out():
 
 def test_the_gas_ratio_still_counts_in_dice2023():
     assert changed(Dice2023, "other_gases.gas_ratio", 1).model.other_gases.gas_ratio == 1
+
+
+@pytest.mark.slow
+def test_the_toy_economy_gets_the_packages_social_costs():
+    result = Scenario(Toy()).attach(iamkit.SocialCostOfCarbon()).simulate()
+    ours = [result[name][0] for name in ("scc", "social_cost_of_ch4", "social_cost_of_n2o")]
+    np.testing.assert_allclose(ours, [101.804, 2919.26, 37916.3], rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_study_file_names_it(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        """
+        optimize = false
+        figures = ["temperature"]
+        [models.dice2016]
+        grid = { start = 2015, end = 2115, step = 5 }
+        parameters."model.climate" = { type = "fair", member = 1234 }
+        [variants.plain]
+        """
+    )
+    iamkit.run_study(tmp_path / "study.toml", tmp_path / "out")
+    (case,) = (tmp_path / "out" / "cases").glob("*.nc")
+    assert iamkit.load(case).scenario.model.climate == Fair(member=1234)

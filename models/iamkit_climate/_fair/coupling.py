@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit import IamkitError, IamkitWarning, Step, Table, TimeGrid, Variable
-from iamkit_climate._climate import CO2_PER_UNIT, Coupling
+from iamkit_climate._climate import CO2_PER_UNIT, Coupling, Values
 from iamkit_climate._fair.calibration import in_force
-from iamkit_climate._fair.data import FIRST_YEAR, LAST_YEAR, Values, inputs
+from iamkit_climate._fair.data import FIRST_YEAR, LAST_YEAR, inputs
 from iamkit_climate._fair.physics import (
     PPM_PER_GTC,
     State,

@@ -1,6 +1,6 @@
 """What does not depend on the state: aerosols, ozone precursors, minor gases, land use, volcanoes and the sun."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -26,14 +26,14 @@ class Year(NamedTuple):
     """What drives one year.
 
     Attributes:
-        co2: Emissions in GtCO2.
+        co2: Emissions in GtCO2, or `None` until the model gives them.
         ch4: Emissions in Mt CH4.
         n2o: Emissions in Mt N2O.
         chemistry: The factor χ by which other gases change the lifetime of CH4.
         other_forcing: O at the year's end, in W/m².
     """
 
-    co2: ArrayLike
+    co2: Any
     ch4: ArrayLike
     n2o: ArrayLike
     chemistry: ArrayLike
