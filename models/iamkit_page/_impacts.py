@@ -109,7 +109,8 @@ class Impacts(Part):
 
         `drivers` are those of the whole model.
         """
-        consumed, factor, values = 1 - savings_rate, self.factor, {}
+        values: Values = {}
+        consumed, factor = 1 - savings_rate, self.factor
         income, threshold = consumption / consumed, self.saturation * consumed
         reference = drivers["economy"]["reference_output"]
         for name in SECTORS:

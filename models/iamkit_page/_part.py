@@ -1,6 +1,6 @@
 """What all parts share: defaults and distributions that come from the published triangles."""
 
-import functools
+from operator import attrgetter
 from typing import Any, ClassVar
 
 import attrs
@@ -70,5 +70,5 @@ class Part(Component):
         return super().distributions(path) | {
             f"{path}.{name}": _law(*corners)
             for name, corners in triangles(self.section).items()
-            if np.array_equal(functools.reduce(getattr, name.split("."), self), published[name])
+            if np.array_equal(attrgetter(name)(self), published[name])
         }

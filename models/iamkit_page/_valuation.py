@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 
 from iamkit import IamkitError, Run, Setting
 from iamkit_page._economy import compound
@@ -59,5 +60,5 @@ def present_values(run: Run, weighting: str, weighted_share: float = 1.0) -> Val
     return values | {"impacts": discount * (-run["utility"] - first * worth(left))}
 
 
-def capped(run: Run, total: jax.Array) -> jax.Array:
+def capped(run: Run, total: ArrayLike) -> jax.Array:
     return jnp.minimum(total, page_of(run.setting).preferences.civilisation_value)
