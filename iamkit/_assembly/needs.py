@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Mapping
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._basics.component import label
+from iamkit._basics.component import is_number, is_static, label
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._contract.feedback import Feedback, has_event
 from iamkit._contract.model import Variable
@@ -59,12 +59,25 @@ def check_needs(assembly: Assembly, variables: Mapping[str, Variable]) -> None:
     ]
     for plugin in assembly.plugins():
         for name in plugin.reads:
+            if "." in name:
+                _check_parameter(assembly, name, label(plugin))
+                continue
             # A global model's variables are the world's, so one plug-in can serve both kinds.
             if name not in readable and (model.regions or name.removeprefix("world_") not in readable):
                 unknown = IamkitError.unknown("variable", name, readable, f"{label(plugin)} on {type(model).__name__}")
                 raise IamkitError(
                     f"{unknown} To offer it, declare it in the model's `variables` and return it from `produce`."
                 )
+
+
+def _check_parameter(assembly: Assembly, path: str, reader: str) -> None:
+    numbers = [
+        known
+        for known, _, attribute, value in assembly.fields()
+        if is_number(value) and not is_static(attribute, value)
+    ]
+    if path not in numbers:
+        raise IamkitError.unknown("numeric parameter", path, numbers, reader)
 
 
 def _remedy(assembly: Assembly, lever: str) -> str:

@@ -41,6 +41,11 @@ def clip(values: Any, lower: Any, upper: Any) -> jax.Array:
     return jnp.where((values < lower) | (lower == upper), lower, jnp.where(values > upper, upper, values))
 
 
+def corner(values: Any, width: Any) -> jax.Array:
+    """Return what rounds the corner of max(values, 0) to a parabola between −width and width, when added to it."""
+    return jnp.maximum(width - abs(values), 0) ** 2 * (0.25 / jnp.where(width > 0, width, 1))
+
+
 @attrs.frozen
 class _Scheduled(Policy):
     control: str = field(kind=str, doc="The control that the policy sets.")

@@ -12,10 +12,13 @@ import numpy as np
 
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_stated, field
-from iamkit._builtins.policies import UNIT, FreeForm, by_step, check_domain, clip
+from iamkit._builtins.policies import UNIT, FreeForm, by_step, check_domain, clip, corner
 from iamkit._contract.plugin import FreeParameter, Policy
 from iamkit._contract.setting import Setting
 from iamkit._contract.step import Step
+
+# Each path that meets a bound puts a kink into welfare, and a search would crawl along hundreds of them.
+_ROUNDING = 0.05
 
 
 @attrs.frozen
@@ -26,16 +29,25 @@ class RateFeedback(FreeForm):
     """
 
     feedback: float = field(0.0, unit="yr", doc="The change in the control for a unit change in the short rate.")
+    rounding: float = field(
+        0.0, unit="1", ge=0, le=1, kw_only=True, doc="How far corners at the bounds are rounded; `optimize` sets it."
+    )
 
     def drivers(self, setting: Setting) -> Any:
         return self._values(setting), *self._bounds(setting, jnp), setting.forward_rates
 
     def decide(self, step: Step) -> jax.Array:
         values, lower, upper, forward_rate = step.drivers
-        return clip(values + self.feedback * (step.short_rate - forward_rate), lower, upper)
+        answer = self.feedback * (step.short_rate - forward_rate)
+        width = jnp.minimum(self.rounding * abs(answer), (upper - lower) / 2)
+        inward = corner(values + answer - lower, width) - corner(values + answer - upper, width)
+        return clip(values + answer, lower, upper) + inward
 
     def free_parameters(self, setting: Setting) -> dict[str, FreeParameter]:
-        return super().free_parameters(setting) | {"feedback": FreeParameter(self.feedback)}
+        return super().free_parameters(setting) | {
+            "feedback": FreeParameter(self.feedback),
+            "rounding": FreeParameter(*[self.rounding or _ROUNDING] * 3),
+        }
 
 
 @attrs.frozen

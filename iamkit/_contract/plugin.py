@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 import attrs
@@ -142,6 +143,18 @@ class Policy(Plugin):
     @abc.abstractmethod
     def decide(self, step: Step) -> Regional:
         """Return the control's value in this step."""
+
+    def open_loop(self) -> Policy:
+        """Return the policy that ignores what it reads. Only a policy that defines `adapted_to` needs this."""
+        return self
+
+    def adapted_to(self, known: Mapping[str, np.ndarray], setting: Setting) -> Policy:
+        """Return the policy with a rule shaped to what it reads, given by path and step under the open-loop optimum.
+
+        If a policy defines this, `optimize` fits `open_loop()` first and then what this returns. It fits both on
+        paths of their own, and reports on those of its `seed`.
+        """
+        return self
 
 
 class CostTransformation(Plugin):

@@ -22,6 +22,8 @@ from iamkit._engine.events import Events, Luck, history
 from iamkit._engine.rates import Rates, bond_prices, curve_rates, expected_discount
 from iamkit._engine.reading import Known, NotYetKnown, independent_of, pick
 
+SEEN = "seen:"  # starts the name under which a run keeps what the policies read
+
 
 class State(NamedTuple):
     """What one step leaves to the next. `reported` holds its values of the variables that plug-ins read."""
@@ -66,6 +68,8 @@ class Loop:
         self.pricer = assembly.one("discounting") if unpriced else None
         self.zero = jnp.zeros((len(self.model.regions),) if self.model.regions else ())
         self.read = {name for plugin in assembly.plugins() for name in plugin.reads}
+        self.parameters = {path: x for path, *_, x in assembly.fields() if path in self.read} if self.read else {}
+        self.read -= self.parameters.keys()
         self.variables = catalogue(assembly, self.setting) if self.read else {}
         if self.model.regions and (self.read or self.feedbacks):
             self.read.add("gross_output")  # it weighs the regions
@@ -87,9 +91,10 @@ class Loop:
         # 1. The date, this path's interest rates, and what can be observed before any choice is made.
         now = self._open(state, row)
         observed = self._observe(state, now, row)
-        known = state.reported | observed | self._settled(state, now, row)
+        known = self.parameters | state.reported | observed | self._settled(state, now, row)
         # 2. The policies set the controls.
         controls = self._decide(known, now, row)
+        seen = pick(known, [name for policy in self.policies for name in policy.reads], self.variables)
         known |= controls
         # 3. Feedbacks pull their levers: emissions, forcing and the level of output.
         levers, feedbacks = self._pull(state, known, now, row)
@@ -110,6 +115,7 @@ class Loop:
 
         values = self._report(produced | consumed | controls | observed | accounts, incurred, paid)
         left = State(following, feedbacks, transformations, events, {name: values[name] for name in state.reported})
+        values |= {SEEN + name: value for name, value in seen.items()}
         values |= {"events": (events.happened, exposure)} if events else {}
         return (welfare, left), (values, carry[1])
 

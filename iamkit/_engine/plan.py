@@ -143,6 +143,11 @@ class Plan:
         return {name: jax.device_put(np.empty((*self.shapes[name], size)), may_alias=False) for name in self.varying}
 
     @property
+    def exact(self) -> bool:
+        """Whether means have no sampling error: nothing is random, or only events, and they come as a tree."""
+        return draws_in_use(self.assembly, 2, 0, self.sampling)[0] != 2
+
+    @property
     def held(self) -> set[str]:
         """The variables whose value on every path is held in memory during the run."""
         return (self.keep | set(self.bands) | {"probability"}) & self.varying

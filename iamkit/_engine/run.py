@@ -19,7 +19,7 @@ from iamkit._contract.plugin import Metric
 from iamkit._contract.run import Run
 from iamkit._contract.setting import Setting
 from iamkit._engine.events import Luck, likelihood_ratio
-from iamkit._engine.loop import Changes, Loop, State
+from iamkit._engine.loop import SEEN, Changes, Loop, State
 from iamkit._engine.rates import Rates
 from iamkit._engine.reading import world
 
@@ -153,7 +153,7 @@ class PathRun(Run):
 
         A metric's undeclared values are keyed `<number>:<name>`.
         """
-        assembly, values = self._assembly, dict(self.steps)
+        assembly, values = self._assembly, {name: x for name, x in self.steps.items() if not name.startswith(SEEN)}
         needed = {"consumption", "probability", *(policy.control for policy in assembly.all("policy"))}
         needed |= {constraint.variable for constraint in assembly.all("constraints")}
         for number, metric in enumerate(assembly.all("metrics")):

@@ -36,7 +36,8 @@ class Sample:
         rescaling: The factor, by date, that makes the sample mean of the discount factor exact.
     """
 
-    def __init__(self, plan: Plan, shares: np.ndarray | None = None) -> None:
+    def __init__(self, plan: Plan, shares: np.ndarray | None = None, seed: int | None = None) -> None:
+        seed = plan.seed if seed is None else seed
         assembly, uncertain = plan.assembly, plan.assembly.uncertain
         self.size, count = plan.chunk_size, plan.paths or 1
         self.branches = plan.branches
@@ -44,13 +45,13 @@ class Sample:
         self.invalid: dict[int, str] = {}
         if uncertain:
             if shares is None:
-                shares = parameter_shares(dimensions(assembly), count, plan.seed, plan.sampling)
+                shares = parameter_shares(dimensions(assembly), count, seed, plan.sampling)
             self.drawn, self.invalid = draw(assembly, shares)
         if self.branches > 1:
             self.drawn = {at: draws.repeat(self.branches, axis=0) for at, draws in self.drawn.items()}
             self.invalid = {k * self.branches + b: why for k, why in self.invalid.items() for b in range(self.branches)}
         self.paths = np.delete(np.arange(plan.count), list(self.invalid))
-        self._draw_luck(plan)
+        self._draw_luck(plan, seed)
         if not len(self.paths):
             raise IamkitError(f"Every draw is invalid, as in: {self.invalid[0]}. Move the distributions.")
         self._stored: list[Rates | None] = []
@@ -58,17 +59,17 @@ class Sample:
         self.rescaling = np.ones(len(assembly.grid))
         if process := assembly.one("discounting"):
             with blame(process, "noise_size"):
-                self._noise = Noise(assembly.grid.from_date_to_date, process.noise_size(), count, plan.seed)
+                self._noise = Noise(assembly.grid.from_date_to_date, process.noise_size(), count, seed)
             self._process = type(process).__name__
             structure, self._numbers = assembly.pack()
             self._rates = rates_function(structure)
             self._bytes_of_bonds = records_bonds(assembly) * 8 * len(assembly.grid) * assembly.setting().bond_horizon
             self._simulate_rates()
 
-    def _draw_luck(self, plan: Plan) -> None:
+    def _draw_luck(self, plan: Plan, seed: int) -> None:
         assembly, count = plan.assembly, plan.paths or 1
         self._shocks = [
-            Noise(assembly.grid.from_date_to_date, shocks, count, plan.seed, ".".join(place)) if shocks else None
+            Noise(assembly.grid.from_date_to_date, shocks, count, seed, ".".join(place)) if shocks else None
             for place in assembly.places("feedback")
             for shocks in [lookup(assembly.parts, place).shocks]
         ]
@@ -77,7 +78,7 @@ class Sample:
             choices = (len(assembly.grid) + 1,) * len(self._dates)
             self._dates = np.array(np.unravel_index(np.arange(plan.count) % self.branches, choices), dtype=float)
         elif assembly.events():
-            self._thresholds = np.array([event_thresholds(".".join(at), count, plan.seed) for at in assembly.events()])
+            self._thresholds = np.array([event_thresholds(".".join(at), count, seed) for at in assembly.events()])
 
     def on(self, dates: np.ndarray | float) -> Sample:
         """Return this sample with its events at fixed dates, given by path in use and event. Infinity is never."""

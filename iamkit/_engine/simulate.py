@@ -35,6 +35,11 @@ def simulate(plan: Plan) -> Outputs:
     """Run the policies as they stand, and say so if a limit is missed."""
     plan.keep |= {constraint.variable for constraint in plan.assembly.all("constraints")}  # to see whether they hold
     outputs = run(plan.assembly, plan, Sample(plan))
+    check_limits(plan, outputs, "`simulate` does not enforce limits; `optimize` does.")
+    return outputs
+
+
+def check_limits(plan: Plan, outputs: Outputs, remark: str) -> None:
     for constraint in plan.assembly.all("constraints"):
         values = outputs.data[constraint.variable]
         values = values.drop_sel(path=list(outputs.failures)) if "path" in values.dims else values.expand_dims("path")
@@ -42,8 +47,7 @@ def simulate(plan: Plan) -> Outputs:
         judge = with_weights(constraint, "excess", weights)
         excess = np.max(judge(values.transpose("path", ...).values, plan.assembly.setting()))
         if excess > LIMIT_TOLERANCE:
-            warn(f"{label(constraint)} is missed by {excess:.3g}. `simulate` does not enforce limits; `optimize` does.")
-    return outputs
+            warn(f"{label(constraint)} is missed by {excess:.3g}. {remark}")
 
 
 def run(assembly: Assembly, plan: Plan, sample: Sample, prices: Values | None = None) -> Outputs:

@@ -13,6 +13,8 @@ from iamkit._solver.methods import Method, drive, lbfgs
 from iamkit._solver.problem import Problem
 from iamkit._solver.search import Budget, Search
 
+TOLERANCE = 1e-6  # a gain of 5e-13 of the value of all output is left, which is near the rounding of welfare
+
 
 @attrs.frozen(eq=False)
 class Outcome:
@@ -21,6 +23,10 @@ class Outcome:
     multipliers: np.ndarray = attrs.field(factory=lambda: np.empty(0))
     violation: float = 0.0
     infeasible: bool = False
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.residual <= TOLERANCE and self.violation <= LIMIT_TOLERANCE)
 
 
 def _penalised(

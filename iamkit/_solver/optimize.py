@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly, spread
-from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.errors import IamkitError, IamkitWarning, warn
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import whole
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
-from iamkit._engine.simulate import LIMIT_TOLERANCE, compile_run, run
-from iamkit._solver.limits import Outcome, solve_limited
+from iamkit._engine.simulate import LIMIT_TOLERANCE, check_limits, compile_run, run
+from iamkit._solver import adaptive
+from iamkit._solver.limits import TOLERANCE, Outcome, solve_limited
 from iamkit._solver.methods import FEW, METHODS, Method, drive, hessian, lbfgs, polish
 from iamkit._solver.problem import Box, Problem
-from iamkit._solver.report import TOLERANCE, Fit, report
+from iamkit._solver.report import Fit, report
 from iamkit._solver.search import Budget, Search
 
 _AIM = 1e-8  # where evaluations are cheap, this pins down late years too
@@ -29,27 +31,55 @@ def optimize(assembly: Assembly, make_plan: Callable[[Assembly], Plan], method: 
     if method not in METHODS:
         raise IamkitError.unknown("method", method, METHODS)
     max_iterations = whole("max_iterations", max_iterations, 1, 10**9)
+    with Progress("Optimising") as progress:
+        budget = Budget(max_iterations, progress)
+        if adaptive.adaptive_places(assembly):
+            return _optimize_adaptive(assembly, make_plan, method, budget)
+        box, plan = _prepare(assembly, make_plan)
+        sample = Sample(plan)
+        with ThreadPoolExecutor(1) as background:
+            if not assembly.all("constraints"):  # shadow prices, not known yet, change the program
+                background.submit(compile_run, plan.assembly, plan, sample)
+            problem, outcome = _solve(plan, box, sample, METHODS[method], budget)
+    return report(plan, sample, problem, outcome, method, budget)
+
+
+def _prepare(assembly: Assembly, make_plan: Callable[[Assembly], Plan]) -> tuple[Box, Plan]:
     box = Box.of(assembly)
     for location, _ in box.layout:
         if (path := ".".join(location)) in assembly.uncertain:
             raise IamkitError(
                 f"{path} has a distribution, but `optimize` fits it. Give it a number, or use `simulate`."
             )
-    assembly = assembly.override(spread(box.layout, box.start))
-    plan = make_plan(assembly)
-    sample = Sample(plan)
-    with Progress("Optimising") as progress, ThreadPoolExecutor(1) as background:
-        if not assembly.all("constraints"):  # shadow prices, not known yet, change the program
-            background.submit(compile_run, assembly, plan, sample)
-        budget = Budget(max_iterations, progress)
-        problem, outcome = _solve(assembly, plan, box, sample, METHODS[method], budget)
-    return report(plan, sample, problem, outcome, method, budget)
+    return box, make_plan(assembly.override(spread(box.layout, box.start)))
 
 
-def _solve(
-    assembly: Assembly, plan: Plan, box: Box, sample: Sample, method: Method, budget: Budget
-) -> tuple[Problem, Outcome]:
-    x = box.start
+def _optimize_adaptive(assembly: Assembly, make_plan: Callable[[Assembly], Plan], method: str, budget: Budget) -> Fit:
+    """Fit the open-loop policy and then the rules on paths of their own, and run both on the paths asked for."""
+    box, plan = _prepare(adaptive.with_policies(assembly, "open_loop", lambda policy: policy.open_loop()), make_plan)
+    fresh = Sample(plan)
+    fitting = fresh if plan.exact else Sample(plan, seed=plan.seed ^ adaptive.OTHER_SEED)
+    problem, outcome = _solve(plan, box, fitting, METHODS[method], budget)
+    open_loop = plan.assembly.override(spread(box.layout, outcome.x))
+    if not outcome.converged and not outcome.infeasible:
+        return report(plan, fresh, problem, outcome, method, budget)
+
+    seen = adaptive.watch(open_loop, fitting)
+    with warnings.catch_warnings(action="ignore", category=IamkitWarning):  # the first plan has given them
+        box, plan = _prepare(adaptive.adapt(open_loop, seen), make_plan)
+    problem, outcome = _solve(plan, box, fitting, METHODS[method], budget)
+    fitted_gain = problem.welfare(outcome.x) - problem.welfare(box.start)
+    plan.keep |= {constraint.variable for constraint in assembly.all("constraints")}
+    fit = report(plan, fresh, problem, outcome, method, budget)
+    fit = fit._replace(parameters=adaptive.changes(assembly, plan.assembly) | fit.parameters)
+    if outcome.converged and not plan.exact:
+        check_limits(plan, fit.outputs, "It was met on the paths of the fit, and these are fresh ones. Use more paths.")
+    baseline = seen if plan.exact else adaptive.watch(open_loop, fresh)
+    return adaptive.add_gain(fit, plan, fresh, baseline, fitted_gain)
+
+
+def _solve(plan: Plan, box: Box, sample: Sample, method: Method, budget: Budget) -> tuple[Problem, Outcome]:
+    assembly, x = plan.assembly, box.start
     whole_problem = Problem(assembly, box, sample)
     if len(sample.paths) >= 3 * _PILOT_PATHS and not assembly.events():
         pilot = Problem(assembly, box, sample.select(sample.paths[:_PILOT_PATHS]))
@@ -68,8 +98,7 @@ def _solve(
     x, failed = _start(whole_problem, x)
     if failed.all():
         run(assembly.override(spread(box.layout, x)), plan, sample)  # raises the error that names the cause
-    exact = plan.paths is None or plan.count == plan.branches > 1
-    aim = _AIM if exact and method is lbfgs else TOLERANCE
+    aim = _AIM if plan.exact and method is lbfgs else TOLERANCE
     while True:
         problem = Problem(assembly, box, sample.select(sample.paths[~failed])) if failed.any() else whole_problem
         problem.calibrate(x)

@@ -19,8 +19,6 @@ from iamkit._solver.limits import Outcome
 from iamkit._solver.problem import Problem
 from iamkit._solver.search import Budget
 
-TOLERANCE = 1e-6  # a gain of 5e-13 of the value of all output is left, which is near the rounding of welfare
-
 
 @attrs.frozen
 class SolverReport:
@@ -58,9 +56,8 @@ def report(plan: Plan, sample: Sample, problem: Problem, outcome: Outcome, metho
     fitted = {at: value if value.ndim else float(value) for at, value in spread(problem.box.layout, outcome.x).items()}
     outputs = {} if problem.plain else problem.outputs(outcome.x)
     objective, excesses = problem.judge(outputs) if outputs else (None, [])
-    converged = outcome.residual <= TOLERANCE and outcome.violation <= LIMIT_TOLERANCE
     closest = None
-    if converged:
+    if outcome.converged:
         message = f"Converged after {budget.used} iterations (residual {outcome.residual:.1e})."
     elif outcome.infeasible:
         message, closest = _infeasible(plan, outputs, excesses)
@@ -82,13 +79,12 @@ def report(plan: Plan, sample: Sample, problem: Problem, outcome: Outcome, metho
     if multipliers.size:
         _add_shadow_prices(result, plan, split(multipliers, tuple(excess.shape for excess in excesses)))
     objective = objective if objective is not None and plan.assembly.one("objective") else result.welfare
-    verdict = SolverReport(bool(converged), budget.used, float(outcome.residual), message, method, objective)
+    verdict = SolverReport(outcome.converged, budget.used, float(outcome.residual), message, method, objective)
     return Fit(fitted, verdict, result, closest)
 
 
 def _prices_by_path(problem: Problem, outputs: Values, multipliers: np.ndarray, plan: Plan) -> Values:
-    prices = {}
-    shares = _shares(plan, outputs)
+    prices, shares = {}, _shares(plan, outputs)
     for name, weights in problem.weights(outputs, 0.0, multipliers).items():
         if name not in plan.dims:
             continue

@@ -1,0 +1,116 @@
+"""Fits policies that adapt, on other paths than those by which they are then judged."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from iamkit._assembly.assembly import Assembly, Structure
+from iamkit._basics.arrays import Values
+from iamkit._basics.component import Location, fields, lookup, replace
+from iamkit._basics.errors import blame, warn
+from iamkit._basics.xla import jit
+from iamkit._contract.model import Variable
+from iamkit._contract.plugin import Policy
+from iamkit._engine.compiled import Chunk, cached, over_paths, path_run
+from iamkit._engine.dataset import described
+from iamkit._engine.draws import REPLICATES
+from iamkit._engine.loop import SEEN
+from iamkit._engine.plan import Plan
+from iamkit._engine.sample import Sample
+from iamkit._engine.standard_error import jackknife, leave_one_out
+from iamkit._solver.report import Fit
+
+# Flips the seed's highest bit, so that fitted paths are never those of a seed that anyone would choose.
+OTHER_SEED = 2**62
+
+
+def adaptive_places(assembly: Assembly) -> list[Location]:
+    places = assembly.places("policy")
+    return [at for at in places if type(lookup(assembly.parts, at)).adapted_to is not Policy.adapted_to]
+
+
+def with_policies(assembly: Assembly, method: str, change: Callable[[Any], Policy]) -> Assembly:
+    changed = {}
+    for place in adaptive_places(assembly):
+        with blame(policy := lookup(assembly.parts, place), method):
+            changed[place] = change(policy)
+    return attrs.evolve(assembly, parts=replace(assembly.parts, changed, validate=False))
+
+
+@cached
+def _watch_function(structure: Structure, batched: bool) -> Any:
+    def watch(numbers: Any, chunk: Chunk, rescaling: Any) -> Values:
+        def one(path: Chunk) -> Values:
+            steps = path_run(structure.unpack(numbers), path, rescaling).steps
+            return {name: x for name, x in steps.items() if name.startswith(SEEN) or name in ("welfare", "probability")}
+
+        return over_paths(one, chunk, axis=0)
+
+    return jit(watch, "paths" if batched else "path")
+
+
+def watch(assembly: Assembly, sample: Sample) -> Values:
+    """Return welfare and what the policies read, with the paths in use on the first axis."""
+    structure, numbers = assembly.pack()
+
+    def work(number: int) -> Values:
+        outputs = _watch_function(structure, sample.size > 1)(numbers, sample.chunk(number), sample.rescaling)
+        return {name.removeprefix(SEEN): np.asarray(x)[: len(sample.members(number))] for name, x in outputs.items()}
+
+    chunks = list(sample.map(work))
+    return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+
+
+def adapt(open_loop: Assembly, seen: Values) -> Assembly:
+    """Let each adaptive policy shape its rule to what it would see under the open-loop optimum."""
+    possible = np.isfinite(seen["welfare"]) & (seen.get("probability", 1) > 0)
+    known, setting = {name: values[possible] for name, values in seen.items()}, open_loop.setting()
+    return with_policies(open_loop, "adapted_to", lambda policy: policy.adapted_to(known, setting))
+
+
+def changes(before: Assembly, after: Assembly) -> dict[Location, Any]:
+    """Return every field of the adaptive policies, since a fit sets more than their free parameters."""
+    return {
+        (*place, field.name): getattr(lookup(after.parts, place), field.name)
+        for place in adaptive_places(before)
+        for field in fields(lookup(after.parts, place))
+    }
+
+
+def add_gain(fit: Fit, plan: Plan, sample: Sample, open_loop: Values, fitted_gain: float) -> Fit:
+    """Add the gain over the open-loop optimum on the same fresh paths, and say if it is much less than was fitted."""
+    data, welfare = fit.outputs.data, fit.outputs.data["welfare"].values.reshape(-1)[sample.paths]
+    both = np.isfinite(welfare) & np.isfinite(open_loop["welfare"])
+    members = (sample.paths[both, None] // plan.branches % REPLICATES == np.arange(REPLICATES)).astype(float)
+    weights = data["path_weight"].values[sample.paths] if plan.branches > 1 else np.ones(len(both))
+    others = open_loop["probability"] if plan.branches > 1 else weights
+    sides = [
+        (x[both] * w[both] @ members, w[both] @ members)
+        for x, w in ((welfare, weights), (open_loop["welfare"], others))
+    ]
+    gain = float(sides[0][0].sum() / sides[0][1].sum() - sides[1][0].sum() / sides[1][1].sum())
+    error = float(jackknife(leave_one_out(*sides[0]) - leave_one_out(*sides[1]))) if (plan.paths or 1) > 1 else 0.0
+    for name, value, title in (
+        ("gain_over_open_loop", gain, "Gain in welfare over the open-loop optimum"),
+        ("gain_over_open_loop_standard_error", error, "Gain in welfare over the open-loop optimum: standard error"),
+    ):
+        data[name] = described((), value, Variable("utils", title))
+
+    sentence = f" It gains {gain:.4g} over the open-loop optimum."
+    if not plan.exact:
+        sentence = f" On fresh paths it gains {gain:.4g} ± {error:.2g} over the open-loop optimum ({fitted_gain:.4g} as fitted)."
+        # Any finite sample loses some of the gain, and one near rounding is none.
+        if (
+            gain < fitted_gain / 2 - error
+            and fitted_gain > 1e-12 * abs(fit.outputs.welfare)
+            and not plan.assembly.one("objective")
+        ):
+            names = " and ".join(
+                type(lookup(plan.assembly.parts, at)).__name__ for at in adaptive_places(plan.assembly)
+            )
+            warn(f"{names} has overfitted.{sentence} Use more paths, fewer variables or fewer knots.")
+    return fit._replace(report=attrs.evolve(fit.report, message=fit.report.message + sentence))
