@@ -17,6 +17,7 @@ from ._basics.field import field as field
 from ._basics.grid import TimeGrid as TimeGrid
 from ._basics.math import power as power
 from ._basics.table import Table as Table
+from ._builtins.adaptive import Adaptive as Adaptive
 from ._builtins.curves import ConstantRate as ConstantRate
 from ._builtins.curves import ForwardCurve as ForwardCurve
 from ._builtins.curves import ZeroCurve as ZeroCurve

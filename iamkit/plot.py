@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from iamkit._analysis.align import WORLD
+from iamkit._assembly.catalogue import catalogue
 from iamkit._basics.errors import IamkitError
+from iamkit._builtins.adaptive import Adaptive
+from iamkit._contract.model import Variable
 from iamkit._engine.dataset import BAND
 from iamkit._engine.weights import across_paths
+from iamkit._scenario.result import Result
+from iamkit._scenario.scenario import assembly_of
 
-__all__ = ["COLORS", "axes", "series", "tornado"]
+__all__ = ["COLORS", "axes", "rule", "series", "tornado"]
 
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 """The palette of Okabe and Ito, which stays distinct under the common kinds of colour blindness."""
@@ -69,8 +74,8 @@ def series(
         raise IamkitError(
             f"{variable} has the dimensions {data[name].dims}. Select with `sel` until one series is left."
         )
-    ax, units, dim = axes(ax), data[name].attrs["units"], dims[0]
-    factor = 100 if variable.endswith(_SHARES) and units in ("1", "1/yr") else 1
+    ax, dim = axes(ax), dims[0]
+    factor, title = _scale(variable, data[name].attrs["units"], data[name].attrs["long_name"])
     names = data["scenario"].values.tolist() if "scenario" in data.dims else [None]
     styles = itertools.cycle(itertools.product(("-", "--", ":", "-."), COLORS))
     lines = []
@@ -86,13 +91,64 @@ def series(
             ax.fill_between(
                 band[dim], *(factor * band.transpose("quantile", dim)), color=color, alpha=0.16, linewidth=0
             )
-    units = {"1": "%", "1/yr": "%/yr"}[units] if factor == 100 else units.replace("degC", "°C").replace("CO2", "CO₂")
-    ax.set(xlabel=str(dim).replace("_", " ").capitalize())
-    ax.set_ylabel(_plain(data[name].attrs["long_name"] + ("" if units == "1" else f" ({units})")))
+    ax.set(xlabel=str(dim).replace("_", " ").capitalize(), ylabel=title)
     ax.margins(x=0)
     if legend and names != [None]:
         ax.legend(lines, [_plain(scenario) for scenario in names], frameon=False)
     return ax
+
+
+def rule(
+    result: Result,
+    control: str,
+    *,
+    years: Sequence[float],
+    against: str | None = None,
+    region: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a fitted `Adaptive` rule against what it answers to, with one line for each year and a dot at each knot.
+
+    Args:
+        result: What `optimize` returned.
+        control: The control.
+        years: Dates of the grid.
+        against: Which of its variables, by default the first. Any others are held at their middle knot.
+        region: The region, for a regional control.
+        ax: Where to draw.
+    """
+    if not isinstance(result, Result):
+        raise IamkitError("The plot of a rule takes the result that `optimize` returns.")
+    policy, assembly = result.scenario.get(Adaptive, control=control), assembly_of(result.scenario)
+    against = against or policy.on[0]
+    regions = assembly.model.regions if np.ndim(policy.rule) > 2 else ()
+    if region not in (regions or (None,)):
+        raise IamkitError.unknown("region", region, regions, control)
+    meanings = catalogue(assembly, assembly.setting())
+    meanings |= {path: Variable(kind.metadata.get("unit", "1"), path) for path, _, kind, _ in assembly.fields()}
+    (across, x_label), (up, y_label) = (
+        _scale(name, meaning.units, meaning.long_name)
+        for name in (against if against in policy.on else policy.on[0], control)
+        for meaning in [meanings.get(name) or meanings[name.removeprefix("world_")]]
+    )
+    ax, dates = axes(ax), assembly.grid.years.tolist()
+    for year, color in zip(np.ravel(years).tolist(), itertools.cycle(COLORS)):
+        if year not in dates:
+            raise IamkitError.unknown("year", year, (f"{date:g}" for date in dates))
+        knots, values = policy.section(
+            against, (dates.index(year), regions.index(region)) if region else (dates.index(year),)
+        )
+        ax.plot(across * knots, up * values, "o-", color=color, linewidth=1.8, markersize=4, label=f"{year:g}")
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _scale(variable: str, units: str, long_name: str) -> tuple[float, str]:
+    """Return the factor that shows a share as a percentage, and the label of the axis."""
+    factor = 100 if variable.endswith(_SHARES) and units in ("1", "1/yr") else 1
+    units = {"1": "%", "1/yr": "%/yr"}[units] if factor == 100 else units.replace("degC", "°C").replace("CO2", "CO₂")
+    return factor, _plain(long_name + ("" if units == "1" else f" ({units})"))
 
 
 def tornado(derivatives: xr.Dataset, *, ax: Axes | None = None, top: int = 15) -> Axes:

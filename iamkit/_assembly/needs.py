@@ -85,9 +85,14 @@ def _remedy(assembly: Assembly, lever: str) -> str:
     name, levers = type(model).__name__, tuple(model.levers)
     if lever not in _TO_ADD and gas == lever:
         return f"which does not exist. Use {', '.join(_TO_ADD)} or <gas>_emissions; costs need no lever."
-    line = _TO_ADD.get(lever, f'add `step.extra_gases.get("{gas}", 0)` to the emissions of that gas')
     other = "" if lever in _TO_ADD else "Give it a climate part that has this gas. Or, "
     return (
-        f"which {name} does not honour. {other or 'To add it: '}in its `produce`, {line}, and declare "
+        f"which {name} does not honour. {other or 'To add it: '}in its `produce`, {line_for(lever)}, and declare "
         f"`levers = {(*levers, lever)}` in the class."
     )
+
+
+def line_for(lever: str) -> str:
+    """Say what a model must do to honour a lever."""
+    gas = lever.removesuffix("_emissions")
+    return _TO_ADD.get(lever, f'add `step.extra_gases.get("{gas}", 0)` to the emissions of that gas')

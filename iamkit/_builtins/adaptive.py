@@ -97,6 +97,18 @@ class Adaptive(FreeForm):
                 "its rule was fitted to another grid, model or variables. Attach a new Adaptive, and optimise."
             )
 
+    def section(self, name: str, at: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the knots of one variable and the control there, at a step (and region). Others are at their middle."""
+        if self.rule is None:
+            raise IamkitError("This Adaptive has no rule yet. Take it from the result of `optimize`.")
+        if name not in self.on:
+            raise IamkitError.unknown("variable", name, self.on, "Adaptive")
+        nodes = self.rule[at].reshape((self._knots,) * len(self.on))
+        knots = self.positions[at][self.on.index(name)]
+        values = nodes[tuple(slice(None) if other == name else (self._knots - 1) // 2 for other in self.on)]
+        used = np.r_[True, np.diff(knots) > 0]
+        return knots[used], values[used]
+
     def open_loop(self) -> Adaptive:
         return attrs.evolve(self, positions=None, rounding=None, rule=None)
 
@@ -148,8 +160,8 @@ def _place(values: np.ndarray, count: int) -> tuple[np.ndarray, float]:
     if distinct[-1] - distinct[0] <= 1e-9 * size:
         return np.full(count, distinct[0]), 0.0  # nothing to answer to
     if len(distinct) <= count and np.diff(distinct).min() >= _LEAST_SPREAD * size:
-        # Each value has a knot of its own, and spare knots lie beyond them.
-        return np.append(distinct, distinct[-1] + size * np.arange(1, count - len(distinct) + 1)), 0.0
+        # Each value has a knot of its own, and spare knots repeat the last.
+        return np.pad(distinct, (0, count - len(distinct)), mode="edge"), 0.0
     levels = np.r_[0, ndtr(np.linspace(-2, 2, count)[1:-1]), 1]
     knots = np.quantile(distinct, levels)
     widen = np.maximum(_LEAST_SPREAD * size - np.diff(knots), 0)

@@ -18,7 +18,7 @@ from iamkit._contract.setting import Setting
 from iamkit._contract.step import Step
 
 # Each path that meets a bound puts a kink into welfare, and a search would crawl along hundreds of them.
-_ROUNDING = 0.05
+_ROUNDING = 0.02
 
 
 @attrs.frozen

@@ -23,6 +23,7 @@ from iamkit._engine.rates import Rates, bond_prices, curve_rates, expected_disco
 from iamkit._engine.reading import Known, NotYetKnown, independent_of, pick
 
 SEEN = "seen:"  # starts the name under which a run keeps what the policies read
+PULLED = f"{SEEN}lever:"  # and the sum of each lever
 
 
 class State(NamedTuple):
@@ -116,6 +117,7 @@ class Loop:
         values = self._report(produced | consumed | controls | observed | accounts, incurred, paid)
         left = State(following, feedbacks, transformations, events, {name: values[name] for name in state.reported})
         values |= {SEEN + name: value for name, value in seen.items()}
+        values |= {PULLED + lever: value for lever, value in levers.items()} if self.feedbacks else {}
         values |= {"events": (events.happened, exposure)} if events else {}
         return (welfare, left), (values, carry[1])
 

@@ -22,6 +22,7 @@ from iamkit._engine.loop import SEEN
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
 from iamkit._engine.standard_error import jackknife, leave_one_out
+from iamkit._solver.problem import Problem
 from iamkit._solver.report import Fit
 
 # Flips the seed's highest bit, so that fitted paths are never those of a seed that anyone would choose.
@@ -81,7 +82,15 @@ def changes(before: Assembly, after: Assembly) -> dict[Location, Any]:
     }
 
 
-def add_gain(fit: Fit, plan: Plan, sample: Sample, open_loop: Values, fitted_gain: float) -> Fit:
+def gain_as_fitted(problem: Problem, before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
+    """Return the gain in expected welfare on the paths of the fit, and roughly its standard error."""
+    gains = problem.outputs(after)["welfare"] - problem.outputs(before)["welfare"]
+    replicates = problem.sample.paths // problem.sample.branches % REPLICATES
+    means = [gains[replicates == number].mean() for number in np.unique(replicates)]
+    return problem.welfare(after) - problem.welfare(before), float(np.std(means) / np.sqrt(max(len(means) - 1, 1)))
+
+
+def add_gain(fit: Fit, plan: Plan, sample: Sample, open_loop: Values, fitted: tuple[float, float]) -> Fit:
     """Add the gain over the open-loop optimum on the same fresh paths, and say if it is much less than was fitted."""
     data, welfare = fit.outputs.data, fit.outputs.data["welfare"].values.reshape(-1)[sample.paths]
     both = np.isfinite(welfare) & np.isfinite(open_loop["welfare"])
@@ -100,15 +109,13 @@ def add_gain(fit: Fit, plan: Plan, sample: Sample, open_loop: Values, fitted_gai
     ):
         data[name] = described((), value, Variable("utils", title))
 
+    fitted_gain, fitted_error = fitted
     sentence = f" It gains {gain:.4g} over the open-loop optimum."
     if not plan.exact:
         sentence = f" On fresh paths it gains {gain:.4g} ± {error:.2g} over the open-loop optimum ({fitted_gain:.4g} as fitted)."
         # Any finite sample loses some of the gain, and one near rounding is none.
-        if (
-            gain < fitted_gain / 2 - error
-            and fitted_gain > 1e-12 * abs(fit.outputs.welfare)
-            and not plan.assembly.one("objective")
-        ):
+        lost = gain + error < max(fitted_gain / 2 - fitted_error, 0) and fitted_gain > 1e-12 * abs(fit.outputs.welfare)
+        if lost and not plan.assembly.one("objective"):
             names = " and ".join(
                 type(lookup(plan.assembly.parts, at)).__name__ for at in adaptive_places(plan.assembly)
             )

@@ -68,7 +68,7 @@ def _optimize_adaptive(assembly: Assembly, make_plan: Callable[[Assembly], Plan]
     with warnings.catch_warnings(action="ignore", category=IamkitWarning):  # the first plan has given them
         box, plan = _prepare(adaptive.adapt(open_loop, seen), make_plan)
     problem, outcome = _solve(plan, box, fitting, METHODS[method], budget)
-    fitted_gain = problem.welfare(outcome.x) - problem.welfare(box.start)
+    fitted_gain = adaptive.gain_as_fitted(problem, box.start, outcome.x)
     plan.keep |= {constraint.variable for constraint in assembly.all("constraints")}
     fit = report(plan, fresh, problem, outcome, method, budget)
     fit = fit._replace(parameters=adaptive.changes(assembly, plan.assembly) | fit.parameters)

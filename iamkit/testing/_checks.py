@@ -7,11 +7,13 @@ import re
 from iamkit._assembly.wiring import check_plugin_class
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import TimeGrid
+from iamkit._contract.feedback import Feedback
 from iamkit._contract.model import Model
 from iamkit._contract.plugin import CostTransformation, Discounting, Metric, Plugin, Policy
 from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._solver.problem import Box
 from iamkit.testing._gradients import check_gradients
+from iamkit.testing._levers import check_honoured, check_pulled
 from iamkit.testing._martingales import check_martingales
 from iamkit.testing._pulses import check_pulses
 from iamkit.testing._regions import check_regions
@@ -22,7 +24,7 @@ from iamkit.testing._trial import Trial, no_slips, only_slips
 
 
 def check_model(model: Model, grid: TimeGrid | None = None) -> None:
-    """Check shapes, units, purity, batching and causality, derivatives against differences, and that pulses act."""
+    """Check shapes, units, purity, batching and causality, derivatives against differences, and that levers act."""
     with only_slips():
         scenario, name = Scenario(model, grid), type(model).__name__
         if not re.search(r"\d{4}", model.currency):
@@ -33,14 +35,15 @@ def check_model(model: Model, grid: TimeGrid | None = None) -> None:
         values = check_runs(trial)
         check_gradients(trial)
         check_pulses(assembly_of(scenario.attach(IdleStream())), name)
+        check_honoured(trial.assembly, [lever for lever in model.levers if lever != "emissions"])
         check_slopes(trial, values)
 
 
 def check_plugin(plugin: Plugin, scenario: Scenario | None = None) -> None:
     """Check shapes, units, purity, batching and causality, and derivatives against differences.
 
-    A rate process must match its curve. Any other plug-in must give the same world totals when a small economy is
-    split into identical regions, unless its `check` refuses a regional model.
+    A feedback's levers must reach the run, and a rate process must match its curve. Any other plug-in must give the
+    same world totals when a small economy is split into identical regions, unless its `check` refuses regions.
 
     Args:
         plugin: The plug-in.
@@ -59,8 +62,10 @@ def check_plugin(plugin: Plugin, scenario: Scenario | None = None) -> None:
         trial = Trial(assembly, list(assembly.parts)[position])
         values = check_runs(trial)
         check_gradients(trial)
-        if isinstance(plugin, Policy | CostTransformation) and plugin.free_parameters(assembly.setting()):
+        if isinstance(plugin, Policy | Feedback | CostTransformation) and plugin.free_parameters(assembly.setting()):
             Box.of(assembly)
+        if isinstance(plugin, Feedback) and plugin.levers:
+            check_pulled(trial, plugin)
         if isinstance(plugin, Discounting):
             check_martingales(assembly, trial.name)
         if isinstance(plugin, Metric):

@@ -47,6 +47,8 @@ def check_pulses(assembly: Assembly, name: str) -> None:
         ),
         "added_cost": (["consumption", "utility"], "Subtract `sum(costs.values())`: plug-ins change and add streams."),
     }
+    if "emissions" not in assembly.model.levers:  # its emissions are given, and it says so
+        del effects["emissions"]
     for key, (targets, remedy) in effects.items():
         for target in targets:
             if target not in moved[key]:

@@ -20,6 +20,7 @@ class SmallModel(Model):
     """Growth, and warming in proportion to cumulative emissions. It is not calibrated to anything."""
 
     currency: ClassVar[str] = "2020 USD"
+    levers: ClassVar[tuple[str, ...]] = ("emissions", "forcing", "output_level", "ch4_emissions", "n2o_emissions")
 
     def default_grid(self) -> TimeGrid:
         # Uneven on purpose: forgetting the step length is the commonest mistake.
@@ -44,13 +45,15 @@ class SmallModel(Model):
         return {"capital": 250.0, "temperature": 1.2}
 
     def produce(self, state: Values, controls: Values, step: Step) -> Values:
-        output, rate = 20 * power(state["capital"], 0.3), controls["abatement_rate"]
+        output, rate = 20 * power(state["capital"], 0.3) * step.output_level, controls["abatement_rate"]
+        gases = 1e-4 * step.extra_gases.get("ch4", 0) + 1e-3 * step.extra_gases.get("n2o", 0)
         return {
             "gross_output": output,
             "emissions": 0.35 * output * (1 - rate) + step.emissions_pulse,
             "abatement_cost": 0.05 * output * rate**3,
             "damage_cost": 0.003 * output * state["temperature"] ** 2,
             "temperature": state["temperature"],
+            "other_warming": 0.02 * step.extra_forcing + gases,
         }
 
     def consume(
@@ -58,13 +61,14 @@ class SmallModel(Model):
     ) -> tuple[Values, Values]:
         net = flows["gross_output"] - sum(costs.values())
         consumption = (1 - controls["savings_rate"]) * net + step.consumption_pulse
-        following = self._following(state, controls["savings_rate"] * net, flows["emissions"], step)
+        following = self._following(state, controls["savings_rate"] * net, flows, step)
         return {"consumption": consumption, "utility": jnp.log(consumption)}, following
 
-    def _following(self, state: Values, investment: jax.Array, emissions: jax.Array, step: Step) -> Values:
+    def _following(self, state: Values, investment: jax.Array, flows: Values, step: Step) -> Values:
         return {
             "capital": 0.9**step.length * state["capital"] + step.length * investment,
-            "temperature": state["temperature"] + 0.00045 * step.length * emissions,
+            "temperature": state["temperature"]
+            + step.length * (0.00045 * jnp.sum(flows["emissions"]) + flows.get("other_warming", 0)),
         }
 
     def abatement_at_price(self, price: Any, step: Step) -> jax.Array:
@@ -86,14 +90,15 @@ class SplitModel(SmallModel):
         count = len(self.regions)
         world = SmallModel.produce(self, state, controls, attrs.evolve(step, emissions_pulse=0.0, regional_pulse=None))
         flows = {name: jnp.full(count, flow / count) for name, flow in world.items()}
-        return flows | {"emissions": flows["emissions"] + step.emissions_pulse, "temperature": world["temperature"]}
+        flows |= {name: world[name] for name in ("temperature", "other_warming")}
+        return flows | {"emissions": flows["emissions"] + step.emissions_pulse}
 
     def consume(
         self, state: Values, controls: Values, flows: Values, costs: Values, step: Step
     ) -> tuple[Values, Values]:
         count, net = len(self.regions), flows["gross_output"] - sum(costs.values())
         consumption = (1 - controls["savings_rate"]) * net + step.consumption_pulse
-        following = self._following(state, (controls["savings_rate"] * net).sum(), flows["emissions"].sum(), step)
+        following = self._following(state, (controls["savings_rate"] * net).sum(), flows, step)
         return {"consumption": consumption, "utility": jnp.log(count * consumption) / count}, following
 
 

@@ -14,6 +14,7 @@ from iamkit._assembly.assembly import Assembly
 from iamkit._basics.arrays import Values
 from iamkit._basics.errors import IamkitError, IamkitWarning
 from iamkit._contract.plugin import Constraint, Objective
+from iamkit._engine.events import Luck
 from iamkit._engine.loop import Changes
 from iamkit._engine.rates import random_rates
 from iamkit._engine.run import PathRun
@@ -36,10 +37,18 @@ class Trial:
         self.noise = np.random.default_rng(0).standard_normal((2, len(assembly.grid), size))
 
 
+def some_luck(assembly: Assembly) -> Luck:
+    """Return fixed shocks, with every event in the middle of the grid."""
+    steps, generator = len(assembly.grid), np.random.default_rng(1)
+    shocks = [generator.standard_normal((steps, each.shocks)) for each in assembly.all("feedback")]
+    never = jnp.full(len(assembly.events()), jnp.inf)
+    return Luck(tuple(map(jnp.asarray, shocks)), never, never).on(float(steps // 2))
+
+
 def one_path(assembly: Assembly, noise: Any, pulses: Values | None = None) -> Values:
     """Return every variable of one path, and what objectives and constraints make of them."""
     rates = random_rates(assembly, noise) if assembly.one("discounting") else None
-    values = PathRun(assembly, rates, changes=Changes(pulses=pulses or {})).everything()
+    values = PathRun(assembly, rates, changes=Changes(pulses=pulses or {}), luck=some_luck(assembly)).everything()
     judged = {name: jnp.stack([array, 1.01 * array]) for name, array in values.items()}
     for plugin in assembly.plugins():
         if isinstance(plugin, Objective):
