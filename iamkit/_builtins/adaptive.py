@@ -83,9 +83,7 @@ class Adaptive(FreeForm):
         if not self.on or len(set(self.on)) < len(self.on):
             raise IamkitError('name each variable once in `on`, as in on=["short_rate"]. With none, use FreeForm.')
         if (self.knots or 0) % 1 or self._knots ** len(self.on) > _MOST_NODES:
-            raise IamkitError(
-                f"`knots` must be whole, and give at most {_MOST_NODES} combinations. Use fewer, or fewer variables."
-            )
+            raise IamkitError(f"`knots` must be whole, and give at most {_MOST_NODES} combinations. Use fewer.")
         if any("." in name for name in self.on) != (self.revealed is not None):
             raise IamkitError(
                 "a parameter in `on` and `revealed`, the year from which it is known, go together. Give both or neither."
@@ -93,12 +91,10 @@ class Adaptive(FreeForm):
         shape, count = np.shape(setting.controls[self.control].start), len(self.on)
         fitted = (*shape, count, self._knots), (*shape, count), (*shape, self._knots**count)
         if tuple(map(np.shape, (self.positions, self.rounding, self.rule))) not in (fitted, ((),) * 3):
-            raise IamkitError(
-                "its rule was fitted to another grid, model or variables. Attach a new Adaptive, and optimise."
-            )
+            raise IamkitError("its rule was fitted to another grid, model or variables. Fit a new Adaptive.")
 
     def section(self, name: str, at: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-        """Return the knots of one variable and the control there, at a step (and region). Others are at their middle."""
+        """Return the knots of one variable and the control there, at a step (and region), the others centred."""
         if self.rule is None:
             raise IamkitError("This Adaptive has no rule yet. Take it from the result of `optimize`.")
         if name not in self.on:

@@ -112,7 +112,8 @@ def add_gain(fit: Fit, plan: Plan, sample: Sample, open_loop: Values, fitted: tu
     fitted_gain, fitted_error = fitted
     sentence = f" It gains {gain:.4g} over the open-loop optimum."
     if not plan.exact:
-        sentence = f" On fresh paths it gains {gain:.4g} ± {error:.2g} over the open-loop optimum ({fitted_gain:.4g} as fitted)."
+        sentence = f" On fresh paths it gains {gain:.4g} ± {error:.2g} over the open-loop optimum"
+        sentence += f" ({fitted_gain:.4g} as fitted)."
         # Any finite sample loses some of the gain, and one near rounding is none.
         lost = gain + error < max(fitted_gain / 2 - fitted_error, 0) and fitted_gain > 1e-12 * abs(fit.outputs.welfare)
         if lost and not plan.assembly.one("objective"):

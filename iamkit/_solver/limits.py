@@ -1,4 +1,8 @@
-"""Meets constraints by the augmented Lagrangian method, or finds how close one can get."""
+"""Meets constraints by the augmented Lagrangian method, or finds how close one can get.
+
+The method is that of Powell, Hestenes and Rockafellar, with a penalty for each constraint as in Birgin and Martínez,
+Practical Augmented Lagrangian Methods for Constrained Optimization (2014).
+"""
 
 from __future__ import annotations
 
@@ -14,10 +18,16 @@ from iamkit._solver.problem import Problem
 from iamkit._solver.search import Budget, Search
 
 TOLERANCE = 1e-6  # a gain of 5e-13 of the value of all output is left, which is near the rounding of welfare
+_ROUNDS = 60  # each must cut the miss by 4 or raise the penalty by 4, so this spans any range of scales
+_FIRST_PENALTY, _MOST_PENALTY = 10, 1e8  # times the curvature of welfare; beyond the last, rounding hides welfare
+_FIRST_GOAL = 1e-4  # the first multipliers are rough, so the first solves may be
+_PROBES = 8  # random directions, which find the size of a gradient to about a quarter
 
 
 @attrs.frozen(eq=False)
 class Outcome:
+    """Where a solve ended: how far from stationary, at which prices, and by how much a limit is missed."""
+
     x: np.ndarray
     residual: float
     multipliers: np.ndarray = attrs.field(factory=lambda: np.empty(0))
@@ -32,6 +42,7 @@ class Outcome:
 def _penalised(
     multipliers: np.ndarray, penalty: np.ndarray, objective: float, excess: np.ndarray
 ) -> tuple[float, float, np.ndarray]:
+    """Return the augmented Lagrangian and its derivatives. That by the excess is the next multiplier."""
     cut = np.maximum(excess, -multipliers / penalty)
     return -objective + cut @ (multipliers + penalty * cut / 2), -1.0, np.maximum(multipliers + penalty * cut, 0)
 
@@ -39,12 +50,14 @@ def _penalised(
 def _leverage(problem: Problem, search: Search, excess: np.ndarray) -> np.ndarray:
     """Estimate how far a unit step in the scaled parameters moves each constraint."""
     x, box, applies = search.best.x, problem.box, np.isfinite(excess)
+    # A step far inside the linear range and the bounds, yet well above rounding.
     step = min(1e-9, float(np.min(1e-3 * box.size(x) / search.scale, where=box.size(x) > 0, initial=1.0)))
     step, squares = max(step, 1e-11), np.zeros(len(excess))
-    for signs in np.random.default_rng(0).choice([-1.0, 1.0], (8, len(x))):
+    for signs in np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, len(x))):
         move = step * signs * search.scale
         moved = problem.excess(box.clip(x + np.where(box.clip(x + move) == x + move, move, -move)))
-        squares[applies] += np.nan_to_num((moved[applies] - excess[applies]) / step) ** 2 / 8
+        squares[applies] += np.nan_to_num((moved[applies] - excess[applies]) / step) ** 2 / _PROBES
+    # A constraint that nothing moves yet would get an infinite penalty, so it gets a hundredth of the usual leverage.
     moves = squares > 0
     return np.sqrt(np.maximum(squares, np.median(squares[moves]) * 1e-4 if moves.any() else 1.0))
 
@@ -53,10 +66,10 @@ def solve_limited(problem: Problem, start: Outcome, method: Method, tolerance: f
     x, excess = start.x, problem.excess(start.x)
     multipliers = start.multipliers if start.multipliers.size else np.zeros(len(excess))
     leverage = _leverage(problem, Search(problem.loss, problem.box, x, budget), excess)
-    penalty = 10 / leverage**2
-    goal, stalls, residual, violation, checked = 1e-4, 0, np.inf, np.inf, False
+    penalty = _FIRST_PENALTY / leverage**2
+    goal, stalls, residual, violation, checked = _FIRST_GOAL, 0, np.inf, np.inf, False
     previous = np.full(len(excess), np.inf)
-    for _ in range(60):
+    for _ in range(_ROUNDS):
         merit = functools.partial(_penalised, multipliers, penalty)
         search = Search(functools.partial(problem.loss, merit=merit), problem.box, x, budget)
         drive(method, search, goal)
@@ -67,16 +80,21 @@ def solve_limited(problem: Problem, start: Outcome, method: Method, tolerance: f
         multipliers = merit(0.0, excess)[2]
         before, violation = violation, max(float(excess.max()), 0.0)
         gap = float((miss / leverage).max())
+        # Half the tolerance leaves room for the final run's rounding. A gap is a distance in scaled parameters, and
+        # costs welfare only by its square, like the residual.
         if (goal <= tolerance and violation <= LIMIT_TOLERANCE / 2 and gap <= 10 * tolerance) or budget.left <= 0:
             break
+        # On a feasible problem the miss falls geometrically. Three rounds that do not halve it raise the question.
         stalls = stalls + 1 if violation > max(before / 2, 100 * LIMIT_TOLERANCE) else 0
         if stalls >= 3 and not checked:
             closest, checked = _closest(problem, x, budget), True
             if closest.infeasible:
                 return closest
+        # The usual rule: a constraint whose miss has not fallen to a quarter gets a stiffer penalty.
         slow = (miss > previous / 4) & ((miss > LIMIT_TOLERANCE / 4) | (miss / leverage > 10 * tolerance))
-        penalty = np.minimum(np.where(slow, 4 * penalty, penalty), 1e8 / leverage**2)
+        penalty = np.minimum(np.where(slow, 4 * penalty, penalty), _MOST_PENALTY / leverage**2)
         previous = miss
+        # Solve a little more exactly than the multipliers are known, and finer still if that is all that holds it up.
         goal = min(goal, max(tolerance, min(goal / 3, gap / 10)))
         if goal <= tolerance and violation > LIMIT_TOLERANCE / 2:
             goal = max(
@@ -89,7 +107,10 @@ def solve_limited(problem: Problem, start: Outcome, method: Method, tolerance: f
 
 
 def _closest(problem: Problem, x: np.ndarray, budget: Budget) -> Outcome:
-    """Minimise the largest excess, through ever sharper smooth maxima."""
+    """Minimise the largest excess, through ever sharper smooth maxima (Nesterov 2005).
+
+    A smooth maximum errs by its width times the log of the count, so the last one is good to about 0.2 %.
+    """
     for sharpness in (3, 30, 300, 3000):
         worst = float(problem.excess(x).max())
         if worst <= LIMIT_TOLERANCE:
@@ -98,6 +119,7 @@ def _closest(problem: Problem, x: np.ndarray, budget: Budget) -> Outcome:
         def merit(_: float, excess: np.ndarray, width: float = worst / sharpness) -> tuple[float, float, np.ndarray]:
             return width * float(logsumexp(excess / width)), 0.0, softmax(excess / width)
 
+        # Only a verdict is needed, so a stage gets a bounded share and a goal relative to the miss.
         share = Budget(min(budget.left, 500), budget.progress)
         search = Search(functools.partial(problem.loss, merit=merit), problem.box, x, share)
         drive(lbfgs, search, 1e-4 * np.sqrt(worst))

@@ -14,12 +14,16 @@ from iamkit._solver.search import Search
 Method = Callable[[Search, float], None]
 
 FEW = 12  # parameters, up to which a Hessian by differences is cheap
+_LOOKS = 3  # each needs a better basin than the last
+_SHORTEST_ROUND, _LONGEST_ROUND = 30, 500  # curvature changes fastest at first, but a new scaling forgets the memory
+_STALLS = 3  # rounds without gain, each under a new scaling, before giving up
+_MEMORY = 20  # the top of the range that Byrd et al. advise, since a gradient costs more than the algebra
 
 
 def drive(method: Method, search: Search, tolerance: float, cheap: bool = False) -> None:
     """Run a method, and again whenever a look further away finds a better point."""
     method(search, tolerance)
-    for _ in range(3):
+    for _ in range(_LOOKS):
         if not _look_around(search, tolerance, cheap):
             return
         search.rescale()
@@ -36,6 +40,7 @@ def _look_around(search: Search, tolerance: float, cheap: bool) -> bool:
     (x, _, gradient), box = search.best, search.box
     few = np.concatenate([np.full(block.size, block.size <= FEW) for block in box.blocks()])
     steps = [share * few * (box.start - x) for share in (0.25, 0.5, 0.75)]
+    # On a plateau, try steps around the parameter's size, which may change its sign, and smaller orders of magnitude.
     if (flat := few & (gradient == 0) & (box.lower < box.upper)).any():
         steps += [sign * share * flat * box.size(x) for sign in (1, -1) for share in (0.5, 0.9, 1.1, 1.5, 3)]
         steps += [flat * (box.start / 10**power - x) for power in range(1, 5)]
@@ -45,13 +50,13 @@ def _look_around(search: Search, tolerance: float, cheap: bool) -> bool:
         ]
     for step in steps:
         search.evaluate(box.clip(x + step), far=True)
-    return search.best.loss < -(tolerance**2)
+    return search.best.loss < -(tolerance**2)  # more than a converged search may leave
 
 
 def lbfgs(search: Search, tolerance: float) -> None:
-    """Run L-BFGS-B in rounds, measuring the scaling anew between them."""
-    length, stalls = 30, 0
-    while search.budget.left > 0 and search.residual(tolerance) > tolerance and stalls < 3:
+    """Run L-BFGS-B (Byrd, Lu, Nocedal and Zhu 1995) in rounds, measuring the scaling anew between them."""
+    length, stalls = _SHORTEST_ROUND, 0
+    while search.budget.left > 0 and search.residual(tolerance) > tolerance and stalls < _STALLS:
         search.recentre()
         promised = search.residual(tolerance) ** 2 / 2
         smooth = _round(search, tolerance, min(length, search.budget.left))
@@ -62,7 +67,7 @@ def lbfgs(search: Search, tolerance: float) -> None:
         # At a jump the gradient keeps promising a gain that no step delivers.
         stalls = stalls + 1 if -search.best.loss < max(tolerance**2, promised * (not smooth)) / 10 else 0
         search.rescale()
-        length = min(2 * length, 500)
+        length = min(2 * length, _LONGEST_ROUND)
 
 
 def _round(search: Search, tolerance: float, iterations: int) -> bool:
@@ -78,6 +83,7 @@ def _round(search: Search, tolerance: float, iterations: int) -> bool:
         point = search.evaluate(x)
         if point is None:
             # SciPy cannot handle NaN, so show it a parabola that rises there and it steps back.
+            # It has the best point's slope at one end and −3 times that at the other, so its minimum is at a quarter.
             best = search.best
             rise = abs(best.gradient @ (x - best.x))
             return (best.loss + rise) / unit**2, -3 * best.gradient * scale / unit**2
@@ -90,10 +96,10 @@ def _round(search: Search, tolerance: float, iterations: int) -> bool:
 
     options = {
         "maxiter": iterations,
-        "maxfun": 3 * iterations + 20,
-        "ftol": 0.0,
+        "maxfun": 3 * iterations + 20,  # a smooth line search needs about one; more means a kink
+        "ftol": 0.0,  # only the gradient can tell that late years have converged
         "gtol": tolerance / unit,
-        "maxcor": 20,
+        "maxcor": _MEMORY,
     }
     outcome = minimize(
         loss,
@@ -108,9 +114,9 @@ def _round(search: Search, tolerance: float, iterations: int) -> bool:
 
 
 def _cross_kinks(search: Search, tolerance: float) -> None:
-    """Take bundle steps, which land on a kink where a line search only circles it."""
+    """Take proximal bundle steps (Kiwiel 1990), which land on a kink where a line search only circles it."""
     reach = 1.0
-    for _ in range(30):
+    for _ in range(30):  # fewer than the search remembers, so that no plane is lost meanwhile
         if search.budget.left <= 0 or search.residual(tolerance) <= tolerance:
             return
         search.budget.spend()
@@ -121,6 +127,7 @@ def _cross_kinks(search: Search, tolerance: float) -> None:
 def hessian(search: Search) -> np.ndarray | None:
     """Return the scaled Hessian at the best point, by differences wide enough to span small kinks."""
     x, columns = search.best.x, []
+    # 2e-4 is far beyond the distance at which a search counts as converged, and 5 % stays near the point.
     for step in np.diag(np.minimum(2e-4 * search.scale, 0.05 * search.box.size(x))):
         above, below = search.box.clip(x + step), search.box.clip(x - step)
         width = ((above - below) / search.scale).sum()
@@ -129,12 +136,13 @@ def hessian(search: Search) -> np.ndarray | None:
     if not np.isfinite(matrix).all():
         return None
     values, vectors = np.linalg.eigh(matrix)
+    # Made positive definite as in Nocedal and Wright, Numerical Optimization, 3.4. Scaled curvatures are near 1.
     return (vectors * np.maximum(abs(values), 1e-4)) @ vectors.T
 
 
 def polish(search: Search, matrix: np.ndarray, tolerance: float) -> None:
     """Take Newton steps with a Hessian from a smaller sample, corrected by BFGS updates."""
-    for _ in range(8):
+    for _ in range(8):  # Newton steps converge in a few or not at all; then L-BFGS-B takes over
         before = search.best
         free = search.projected(before.gradient) != 0
         step = np.zeros_like(before.x)
@@ -147,7 +155,7 @@ def polish(search: Search, matrix: np.ndarray, tolerance: float) -> None:
         if after is None:
             return
         moved, change = (after.x - before.x) / search.scale, (after.gradient - before.gradient) * search.scale
-        if moved @ change <= 0:
+        if moved @ change <= 0:  # without positive curvature the update would lose definiteness
             return
         image = matrix @ moved
         matrix = matrix + np.outer(change, change) / (moved @ change) - np.outer(image, image) / (moved @ image)
@@ -158,23 +166,25 @@ def _adam() -> tuple[Any, Any]:
     import jax
     import optax
 
-    # Gradients span ten orders of magnitude, so the usual epsilon would freeze late years.
+    # Gradients span ten orders of magnitude, so the usual epsilon would freeze late years. They are exact,
+    # so a short memory of their size serves.
     transformation = optax.scale_by_adam(b2=0.99, eps=1e-30)
     return transformation.init, jax.jit(transformation.update)
 
 
 def adam(search: Search, tolerance: float) -> None:
-    """Run projected Adam, and halve its learning rate whenever it stops gaining."""
+    """Run projected Adam (Kingma and Ba 2015), and halve its learning rate whenever it stops gaining."""
     init, update = _adam()
     point, state, waited = search.best, init(search.best.x), 0
     size = search.box.size(point.x)
+    # Adam moves every parameter by about its rate: start at the Newton step, but at most 3 % of a parameter's size.
     rate = min(0.03, float(np.max(abs(search.projected(point.gradient)) * search.scale / np.where(size > 0, size, 1))))
     while search.budget.left > 0 and rate > 1e-12 and search.slope() > tolerance:
         search.budget.spend()
         direction, state = update(point.gradient, state)
         reached = search.evaluate(search.box.clip(point.x - rate * search.box.size(point.x) * np.asarray(direction)))
         waited = 0 if reached is search.best and reached is not point else waited + 1
-        if reached is None or waited > 25:
+        if reached is None or waited > 25:  # momentum lasts ten steps, so this is more than an overshoot
             search.recentre()
             search.rescale()
             if search.residual(tolerance) <= tolerance:

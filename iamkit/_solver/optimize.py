@@ -24,7 +24,7 @@ from iamkit._solver.search import Budget, Search
 
 _AIM = 1e-8  # where evaluations are cheap, this pins down late years too
 _PILOT_PATHS = 1024  # enough to get within a few Newton steps of the optimum on all paths
-_REDRAWS = 12  # the dates of events settle in three to six rounds
+_REDRAWS = 12  # each round leaves only a sampling error of the change before it
 
 
 def optimize(assembly: Assembly, make_plan: Callable[[Assembly], Plan], method: str, max_iterations: int) -> Fit:
@@ -81,6 +81,7 @@ def _optimize_adaptive(assembly: Assembly, make_plan: Callable[[Assembly], Plan]
 def _solve(plan: Plan, box: Box, sample: Sample, method: Method, budget: Budget) -> tuple[Problem, Outcome]:
     assembly, x = plan.assembly, box.start
     whole_problem = Problem(assembly, box, sample)
+    # A pilot pays once it is a third of the sample at most. It would split a tree, and events need rounds of their own.
     if len(sample.paths) >= 3 * _PILOT_PATHS and not assembly.events():
         pilot = Problem(assembly, box, sample.select(sample.paths[:_PILOT_PATHS]))
         x, failed = _start(pilot, x)
@@ -126,6 +127,7 @@ def _start(problem: Problem, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     box, failed = problem.box, _failed(problem, x)
     for block in box.blocks():
         origin, at = x, block.ravel()
+        # Both ways and ever further. −0.9 is there for a parameter that must stay positive.
         for share in (0.25, -0.25, 0.5, -0.5, 1.0, -0.9, -1.0, 3.0):
             if not failed.any():
                 return x, failed
@@ -150,6 +152,7 @@ def _descend(
     if pilot:
         method(search, tolerance)
     else:
+        # On a few paths a wide look costs less than the solve.
         drive(method, search, tolerance, cheap=len(problem.sample.paths) <= 64)
     return Outcome(search.best.x, search.residual(tolerance)), search
 
@@ -163,6 +166,7 @@ def _descend_redrawing(problem: Problem, outcome: Outcome, method: Method, budge
             return fixed, outcome
         moved = np.mean(fixed.outputs(outcome.x)["event_dates"] != problem.outputs(outcome.x)["event_dates"])
         missed = problem.fix_events(outcome.x).excess(outcome.x).max() if problem.limited else 0.0
+        # The fit is then as good for the new dates as for the old, to well within its sampling error.
         if moved <= 0.01 and missed <= LIMIT_TOLERANCE:
             return fixed, outcome
     if missed > LIMIT_TOLERANCE:

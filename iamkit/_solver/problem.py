@@ -67,7 +67,10 @@ class Box:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
     def size(self, x: np.ndarray) -> np.ndarray:
-        """Return what a large change in each parameter would be."""
+        """Return what a large change in each parameter would be.
+
+        Near 0 that is 1 within bounds, or else 1 %, as for a rate.
+        """
         return np.minimum(
             self.upper - self.lower,
             np.where(np.isfinite(self.upper - self.lower), np.maximum(abs(x), 1), np.maximum(abs(x), 0.01)),

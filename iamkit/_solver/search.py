@@ -52,7 +52,7 @@ class Search:
         self._measured, gradient = loss(x)
         self.valid = bool(np.isfinite(self._measured) and np.isfinite(gradient).all())
         self.best = Point(x, 0.0, gradient)
-        self.recent = deque([self.best], maxlen=40)
+        self.recent = deque([self.best], maxlen=40)  # two failed line searches' worth, for the bundle test
         self.scale = box.size(x) if scale is None else scale
         if scale is None and self.valid:
             self.rescale()
@@ -69,7 +69,7 @@ class Search:
             return None
         # Near an optimum rounding hides changes in the loss, but the gradients still show them.
         change, integrated = measured - self._measured, (gradient + self.best.gradient) @ (x - self.best.x) / 2
-        if abs(change - integrated) < 2e-14 * abs(measured):
+        if abs(change - integrated) < 2e-14 * abs(measured):  # a hundred roundings, as in a sum over the steps
             change = integrated
         point = Point(x, self.best.loss + change, gradient)
         if change < 0 or not far:
@@ -94,6 +94,7 @@ class Search:
         for block in box.blocks():
             at = block.ravel()
             step = np.zeros_like(x)
+            # Near the cube root of rounding, as is usual for a difference of gradients.
             step[at] = 1e-5 * size[at] * (-1.0) ** np.indices(block.shape).sum(axis=0).ravel()
             step = np.where(box.clip(x + step) == x + step, step, -step)
             change = self.loss(box.clip(x + step))[1] - gradient
@@ -101,6 +102,7 @@ class Search:
             curvature[at] = np.nan_to_num(abs(change[at] / step[at]))
         # Where the loss is nearly linear, a unit step should still be a sensible one.
         curvature = np.maximum(curvature, abs(gradient) / np.where(size > 0, size, 1))
+        # A parameter with neither slope nor curvature keeps its size as its scale.
         self.scale = np.where(curvature > 1e-30, 1 / np.sqrt(np.maximum(curvature, 1e-30)), np.maximum(size, 1e-8))
 
     def projected(self, gradient: np.ndarray) -> np.ndarray:
@@ -114,7 +116,7 @@ class Search:
     def bundle(self, reach: float = 1.0) -> tuple[np.ndarray, float]:
         """Return a scaled step and a residual that also hold at a kink, where no single gradient vanishes.
 
-        This is the bundle test: some mix of nearby gradients must vanish, and each is charged for
+        This is the bundle test (Lemaréchal 1978): some mix of nearby gradients must vanish, and each is charged for
         how far its tangent plane passes below the best point.
         """
         x, loss, gradient = self.best
@@ -136,6 +138,7 @@ class Search:
 
 def _simplex_minimum(columns: np.ndarray, costs: np.ndarray) -> np.ndarray:
     """Minimise |columns · w|²/2 + costs · w over weights that are not negative and sum to 1."""
+    # A plane this far below the best point can get no weight, and would only spoil the conditioning.
     usable = np.flatnonzero(costs < 1e3 * (1 + len(columns)))
     # As least squares: a heavy row holds the sum at 1, and shifting its entries adds the linear cost.
     heavy = 1e3 * np.sqrt(1 + len(columns))
@@ -143,6 +146,6 @@ def _simplex_minimum(columns: np.ndarray, costs: np.ndarray) -> np.ndarray:
     weights = np.zeros(len(costs))
     try:
         weights[usable] = nnls(matrix, np.concatenate([np.zeros(len(columns)), [heavy, -heavy]]), maxiter=2000)[0]
-    except RuntimeError:
+    except RuntimeError:  # no proof was found, so the best point's own gradient stands
         weights[0] = 1
     return weights / weights.sum()

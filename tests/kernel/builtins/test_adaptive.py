@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from iamkit_feedbacks import TippingPoint
 from scipy import stats
 
 import iamkit
 from iamkit import Adaptive, Control, Variable
 from iamkit_dice import Dice2016
-from iamkit_feedbacks import TippingPoint
 from iamkit_hull_white import HullWhite
 from iamkit_ramps import RateLinkedRamp
 from iamkit_rice import Rice2010
@@ -278,7 +278,7 @@ def test_the_result_is_on_the_paths_of_its_seed_and_comes_back_from_a_file(tmp_p
     bounds = Dice2016().controls(SHORT.grid)["abatement_rate"]
     assert (
         (bounds.lower - 1e-12 <= result["abatement_rate"].values.T)
-        & (result["abatement_rate"].values.T <= bounds.upper + 1e-12)
+        & (bounds.upper + 1e-12 >= result["abatement_rate"].values.T)
     ).all()
     result.save(tmp_path / "rule.nc")
     close(iamkit.load(tmp_path / "rule.nc").scenario.simulate(paths=256, seed=3).welfare, result.welfare)
