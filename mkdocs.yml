@@ -35,7 +35,11 @@ nav:
   - Concepts: concepts.md
   - Using iamkit:
       - Optimisation and limits: optimization.md
-      - Comparison and uncertainty: analysis.md
+      - Policies that adapt: adaptive.md
+      - The social cost of carbon: social-cost.md
+      - Comparison and sensitivity: analysis.md
+      - Uncertain parameters: uncertainty.md
+      - As a JAX function: jax.md
       - Studies: studies.md
       - Your own tables: tables.md
       - Units and labels: units.md
@@ -47,13 +51,16 @@ nav:
       - DICE-2023: models/dice2023.md
       - RICE-2010: models/rice2010.md
       - PAGE09: models/page09.md
+      - Published scenarios: models/pathways.md
       - Climate and damage parts: models/climate.md
+      - FaIR: models/fair.md
   - Plug-ins:
       - Built in: plugins/built-in.md
       - Hull-White: plugins/hull-white.md
       - Market model: plugins/market-model.md
       - Funding: plugins/funding.md
       - Default compensation: plugins/default-compensation.md
+      - Feedbacks: plugins/feedbacks.md
       - Ramps: plugins/ramps.md
       - Equity metrics: plugins/equity.md
   - Extending:
@@ -62,5 +69,6 @@ nav:
   - Reference:
       - Validation: validation.md
       - Performance: performance.md
+      - Upgrading: upgrading.md
       - API: api.md
       - Contributing: contributing.md

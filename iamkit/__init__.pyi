@@ -18,6 +18,8 @@ from ._basics.grid import TimeGrid as TimeGrid
 from ._basics.math import power as power
 from ._basics.table import Table as Table
 from ._builtins.adaptive import Adaptive as Adaptive
+from ._builtins.agency import AgencyScc as AgencyScc
+from ._builtins.budget import CarbonBudget as CarbonBudget
 from ._builtins.curves import ConstantRate as ConstantRate
 from ._builtins.curves import ForwardCurve as ForwardCurve
 from ._builtins.curves import ZeroCurve as ZeroCurve

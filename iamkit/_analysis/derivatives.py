@@ -108,6 +108,10 @@ def _choose(assembly: Assembly, parameters: Iterable[str] | None) -> dict[str, t
     ]
     names = usual if parameters is None else as_names(parameters, "parameters")
     for path in names or [""]:
+        if path in places and path not in numeric:
+            raise IamkitError(
+                f"{path} is unset, uncertain or sets sizes, so it has no derivative. Give it a number first."
+            )
         if path not in numeric:
             raise IamkitError.unknown("differentiable parameter", path, numeric)
     return {path: numeric[path] for path in names}

@@ -178,6 +178,11 @@ def _model_drivers(model: Structure, vector: bytes) -> Any:
     return _drivers_function(model)(np.frombuffer(vector))
 
 
+def forget_compiled() -> None:
+    jax.clear_caches()
+    _model_drivers.cache_clear()
+
+
 def drivers_of(component: Any, argument: Any, steps: int) -> PyTree:
     with blame(component, "drivers"):
         drivers = component.drivers(argument)

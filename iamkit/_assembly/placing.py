@@ -153,8 +153,11 @@ def _check_world(place: Place) -> None:
         )
 
 
-def check_each_region(constraint: Constraint, variables: Mapping[str, Variable]) -> None:
-    """Point out one bound that binds each region, where it could be taken for the world's."""
+def check_each_region(constraint: Constraint, variables: Mapping[str, Variable], regional: bool = False) -> None:
+    """Point out one bound that binds each region, where it could be taken for the world's.
+
+    A variable with no world total shows that it is `regional` only when the run is traced.
+    """
     name = constraint.variable
     bounds = [
         getattr(constraint, field.name)
@@ -167,3 +170,5 @@ def check_each_region(constraint: Constraint, variables: Mapping[str, Variable])
             f"{label(constraint)} binds each region by itself, since {name} is by region. "
             f"Limit world_{name} for the world as a whole, or give the bound as a dict by region."
         )
+    elif single and regional:
+        warn(f"{label(constraint)} binds each region by itself. If that is meant, give the bound as a dict by region.")

@@ -186,7 +186,7 @@ def check_component(component: Component) -> None:
 def label(component: object, default: object = None) -> str:
     """Return a repr that shows only what differs from the defaults."""
     shown = []
-    for attribute in fields(component):
+    for attribute in (each for each in fields(component) if not each.metadata.get("note")):
         value = getattr(component, attribute.name)
         usual: Any = getattr(default, attribute.name, attribute.default)
         if hasattr(usual, "factory") and not getattr(usual, "takes_self", True):

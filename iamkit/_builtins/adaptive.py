@@ -23,6 +23,7 @@ from iamkit._contract.step import Step
 _MOST_NODES = 256
 _LEAST_SPREAD = 0.01  # of a variable's size. A steeper rule answers to noise, and makes the search ill-conditioned.
 _ROUNDING = 0.1  # of the distance between knots
+_SLACK = 0.02  # of the span of the knots, by which a variable may outgrow them
 
 
 @attrs.frozen
@@ -86,7 +87,7 @@ class Adaptive(FreeForm):
             raise IamkitError(f"`knots` must be whole, and give at most {_MOST_NODES} combinations. Use fewer.")
         if any("." in name for name in self.on) != (self.revealed is not None):
             raise IamkitError(
-                "a parameter in `on` and `revealed`, the year from which it is known, go together. Give both or neither."
+                "a parameter in `on` and `revealed`, the year from which it is known, go together. Give both."
             )
         shape, count = np.shape(setting.controls[self.control].start), len(self.on)
         fitted = (*shape, count, self._knots), (*shape, count), (*shape, self._knots**count)
@@ -123,14 +124,26 @@ class Adaptive(FreeForm):
                 positions[(*where, number)], rounding[(*where, number)] = _place(
                     values[: 1 if hidden else None], self._knots
                 )
-        rule = np.repeat(start[..., None], self._knots ** len(self.on), axis=-1)
-        return attrs.evolve(self, positions=positions, rounding=rounding, rule=rule)
+        if self.rule is None:
+            rule = np.repeat(start[..., None], self._knots ** len(self.on), axis=-1)
+            return attrs.evolve(self, positions=positions, rounding=rounding, rule=rule)
+        # A variable that the policy moves can outgrow its knots. The rule then starts again from its present values.
+        room = _SLACK * (self.positions[..., -1] - self.positions[..., 0]) + 1e-9 * abs(self.positions[..., 0])
+        below, above = self.positions[..., 0] - positions[..., 0], positions[..., -1] - self.positions[..., -1]
+        if (np.maximum(below, above) <= room).all():
+            return self
+        nodes = np.indices((self._knots,) * len(self.on)).reshape(len(self.on), -1)
+        at_nodes = [positions[..., number, chosen] for number, chosen in enumerate(nodes)]
+        rule = _interpolate(
+            at_nodes, self.positions[..., None, :, :], self.rounding[..., None, :], self.rule[..., None, :]
+        )
+        return attrs.evolve(self, positions=positions, rounding=rounding, rule=np.asarray(rule))
 
     def drivers(self, setting: Setting) -> Any:
         if self.rule is None:
             return super().drivers(setting)
         lower, upper = self._bounds(setting, jnp)
-        return self.positions, self.rounding, clip(self.rule, lower[..., None], upper[..., None])
+        return self.positions, self.rounding, clip(self.rule, lower[..., None], upper[..., None]), lower, upper
 
     def decide(self, step: Step) -> jax.Array:
         level = step.drivers if self.rule is None else step.drivers[2]
@@ -140,7 +153,11 @@ class Adaptive(FreeForm):
                     f"{self.control} is one number for the world, but Adaptive is to answer to {name}, which has more. "
                     f"Use world_{name}, or another variable."
                 )
-        return level if self.rule is None else _interpolate([step.known[name] for name in self.on], *step.drivers)
+        if self.rule is None:
+            return level
+        value = _interpolate([step.known[name] for name in self.on], *step.drivers[:3])
+        # Only rounding can leave the bounds, but at −1e-17 a power already fails.
+        return value + jax.lax.stop_gradient(jnp.clip(value, *step.drivers[3:]) - value)
 
     def free_parameters(self, setting: Setting) -> dict[str, FreeParameter]:
         if self.rule is None:
@@ -162,7 +179,8 @@ def _place(values: np.ndarray, count: int) -> tuple[np.ndarray, float]:
     knots = np.quantile(distinct, levels)
     widen = np.maximum(_LEAST_SPREAD * size - np.diff(knots), 0)
     knots += np.r_[0, np.cumsum(widen)] - widen.sum() / 2
-    # A variable that the policy moves would otherwise give welfare a kink at each knot.
+    # Corners are rounded, lest a variable that the policy moves give welfare kinks. The outer two lie clear.
+    knots[[0, -1]] += 2 * _ROUNDING * (knots[[0, -1]] - knots[[1, -2]])
     return knots, _ROUNDING
 
 

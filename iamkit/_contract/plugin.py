@@ -149,10 +149,10 @@ class Policy(Plugin):
         return self
 
     def adapted_to(self, known: Mapping[str, np.ndarray], setting: Setting) -> Policy:
-        """Return the policy with a rule shaped to what it reads, given by path and step under the open-loop optimum.
+        """Return the policy with a rule shaped to what it reads, given by path and step under the last fit.
 
-        If a policy defines this, `optimize` fits `open_loop()` first and then what this returns. It fits both on
-        paths of their own, and reports on those of its `seed`.
+        If a policy defines this, `optimize` fits `open_loop()` first and then what this returns, up to three
+        times or until it returns the policy itself. It fits on paths of their own, and reports on those of its `seed`.
         """
         return self
 
@@ -184,7 +184,11 @@ class CostTransformation(Plugin):
 
 
 class Metric(Plugin):
-    """More variables for the result, declared in `variables`."""
+    """More variables for the result, declared in `variables`.
+
+    One that takes derivatives may set `remedy_for_jumps` to a sentence. It ends the warning that is given
+    if anything in the scenario `has_jumps`.
+    """
 
     @hookimpl
     def metrics(self) -> Metric:

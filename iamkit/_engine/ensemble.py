@@ -52,6 +52,8 @@ def draw(assembly: Assembly, shares: np.ndarray) -> tuple[dict[Location, np.ndar
             drawn[location] = draws
             axes += _axes(factor, path, location)
             valid = in_range(draws, attribute.metadata.get("limits", {}))
+            if among := attribute.metadata.get("among"):
+                valid = valid & np.isin(draws, among())
             for number in () if valid.all() else np.flatnonzero(~valid.reshape(len(shares), -1).all(axis=1)):
                 invalid[int(number)] = f"{path} = {np.round(draws[number], 6)} is outside its valid range"
         # Two tables that were both read in order would be tied to each other.

@@ -11,6 +11,7 @@ import numpy as np
 
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.catalogue import catalogue, coordinates, dimensions
+from iamkit._assembly.placing import check_each_region
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
 from iamkit._basics.resources import MAX_PATHS, check_memory, whole, workers
@@ -110,6 +111,8 @@ class Plan:
         for constraint in assembly.all("constraints"):
             if constraint.variable not in self.dims:
                 raise IamkitError(f"{constraint.variable} has no value on one path, so it cannot be limited.")
+            if "region" in self.dims[constraint.variable] and f"world_{constraint.variable}" not in self.variables:
+                check_each_region(constraint, self.variables, regional=True)
 
         self._check_memory(setting)
 

@@ -22,7 +22,6 @@ from iamkit._engine.loop import SEEN
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
 from iamkit._engine.standard_error import jackknife, leave_one_out
-from iamkit._solver.problem import Problem
 from iamkit._solver.report import Fit
 
 # Flips the seed's highest bit, so that fitted paths are never those of a seed that anyone would choose.
@@ -66,11 +65,13 @@ def watch(assembly: Assembly, sample: Sample) -> Values:
     return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
-def adapt(open_loop: Assembly, seen: Values) -> Assembly:
-    """Let each adaptive policy shape its rule to what it would see under the open-loop optimum."""
+def adapt(fitted: Assembly, seen: Values) -> Assembly | None:
+    """Let each adaptive policy shape its rule to what it saw under the last fit. None if all are content."""
     possible = np.isfinite(seen["welfare"]) & (seen.get("probability", 1) > 0)
-    known, setting = {name: values[possible] for name, values in seen.items()}, open_loop.setting()
-    return with_policies(open_loop, "adapted_to", lambda policy: policy.adapted_to(known, setting))
+    known, setting = {name: values[possible] for name, values in seen.items()}, fitted.setting()
+    adapted = with_policies(fitted, "adapted_to", lambda policy: policy.adapted_to(known, setting))
+    same = all(lookup(adapted.parts, at) is lookup(fitted.parts, at) for at in adaptive_places(fitted))
+    return None if same else adapted
 
 
 def changes(before: Assembly, after: Assembly) -> dict[Location, Any]:
@@ -82,27 +83,23 @@ def changes(before: Assembly, after: Assembly) -> dict[Location, Any]:
     }
 
 
-def gain_as_fitted(problem: Problem, before: np.ndarray, after: np.ndarray) -> tuple[float, float]:
-    """Return the gain in expected welfare on the paths of the fit, and roughly its standard error."""
-    gains = problem.outputs(after)["welfare"] - problem.outputs(before)["welfare"]
-    replicates = problem.sample.paths // problem.sample.branches % REPLICATES
-    means = [gains[replicates == number].mean() for number in np.unique(replicates)]
-    return problem.welfare(after) - problem.welfare(before), float(np.std(means) / np.sqrt(max(len(means) - 1, 1)))
+def gain_between(before: Values, after: Values, sample: Sample) -> tuple[float, float]:
+    """Return the gain in expected welfare between two runs of one sample, and its standard error."""
+    both = np.isfinite(before["welfare"]) & np.isfinite(after["welfare"])
+    members = (sample.paths[both, None] // sample.branches % REPLICATES == np.arange(REPLICATES)).astype(float)
+    sides = []
+    for run in (before, after):
+        weights = run["probability"][both] if sample.branches > 1 else np.ones(both.sum())
+        sides.append((run["welfare"][both] * weights @ members, weights @ members))
+    gain = float(np.diff([sums.sum() / counts.sum() for sums, counts in sides])[0])
+    if np.count_nonzero(members.sum(axis=0)) < 2:
+        return gain, 0.0
+    return gain, float(jackknife(leave_one_out(*sides[1]) - leave_one_out(*sides[0])))
 
 
-def add_gain(fit: Fit, plan: Plan, sample: Sample, open_loop: Values, fitted: tuple[float, float]) -> Fit:
-    """Add the gain over the open-loop optimum on the same fresh paths, and say if it is much less than was fitted."""
-    data, welfare = fit.outputs.data, fit.outputs.data["welfare"].values.reshape(-1)[sample.paths]
-    both = np.isfinite(welfare) & np.isfinite(open_loop["welfare"])
-    members = (sample.paths[both, None] // plan.branches % REPLICATES == np.arange(REPLICATES)).astype(float)
-    weights = data["path_weight"].values[sample.paths] if plan.branches > 1 else np.ones(len(both))
-    others = open_loop["probability"] if plan.branches > 1 else weights
-    sides = [
-        (x[both] * w[both] @ members, w[both] @ members)
-        for x, w in ((welfare, weights), (open_loop["welfare"], others))
-    ]
-    gain = float(sides[0][0].sum() / sides[0][1].sum() - sides[1][0].sum() / sides[1][1].sum())
-    error = float(jackknife(leave_one_out(*sides[0]) - leave_one_out(*sides[1]))) if (plan.paths or 1) > 1 else 0.0
+def add_gain(fit: Fit, plan: Plan, fresh: tuple[float, float], fitted: tuple[float, float]) -> Fit:
+    """Add the gain over the open-loop optimum on fresh paths, and say if it is much less than was fitted."""
+    data, (gain, error) = fit.outputs.data, fresh
     for name, value, title in (
         ("gain_over_open_loop", gain, "Gain in welfare over the open-loop optimum"),
         ("gain_over_open_loop_standard_error", error, "Gain in welfare over the open-loop optimum: standard error"),

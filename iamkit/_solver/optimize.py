@@ -24,6 +24,7 @@ from iamkit._solver.search import Budget, Search
 
 _AIM = 1e-8  # where evaluations are cheap, this pins down late years too
 _PILOT_PATHS = 1024  # enough to get within a few Newton steps of the optimum on all paths
+_ADAPTATIONS = 3  # a rule changes what it sees by less each time, and its knots need not be exact
 _REDRAWS = 12  # each round leaves only a sampling error of the change before it
 
 
@@ -64,18 +65,25 @@ def _optimize_adaptive(assembly: Assembly, make_plan: Callable[[Assembly], Plan]
     if not outcome.converged and not outcome.infeasible:
         return report(plan, fresh, problem, outcome, method, budget)
 
-    seen = adaptive.watch(open_loop, fitting)
-    with warnings.catch_warnings(action="ignore", category=IamkitWarning):  # the first plan has given them
-        box, plan = _prepare(adaptive.adapt(open_loop, seen), make_plan)
-    problem, outcome = _solve(plan, box, fitting, METHODS[method], budget)
-    fitted_gain = adaptive.gain_as_fitted(problem, box.start, outcome.x)
+    fitted, seen = open_loop, (first := adaptive.watch(open_loop, fitting))
+    for _ in range(_ADAPTATIONS):
+        if (adapted := adaptive.adapt(fitted, seen)) is None:
+            break
+        with warnings.catch_warnings(action="ignore", category=IamkitWarning):  # the first plan has given them
+            box, plan = _prepare(adapted, make_plan)
+        problem, outcome = _solve(plan, box, fitting, METHODS[method], budget)
+        fitted = plan.assembly.override(spread(box.layout, outcome.x))
+        seen = adaptive.watch(fitted, fitting)
     plan.keep |= {constraint.variable for constraint in assembly.all("constraints")}
     fit = report(plan, fresh, problem, outcome, method, budget)
     fit = fit._replace(parameters=adaptive.changes(assembly, plan.assembly) | fit.parameters)
     if outcome.converged and not plan.exact:
         check_limits(plan, fit.outputs, "It was met on the paths of the fit, and these are fresh ones. Use more paths.")
-    baseline = seen if plan.exact else adaptive.watch(open_loop, fresh)
-    return adaptive.add_gain(fit, plan, fresh, baseline, fitted_gain)
+    gain = adaptive.gain_between(first, seen, fitting)
+    if plan.exact:
+        return adaptive.add_gain(fit, plan, gain, gain)
+    on_fresh = adaptive.gain_between(adaptive.watch(open_loop, fresh), adaptive.watch(fitted, fresh), fresh)
+    return adaptive.add_gain(fit, plan, on_fresh, gain)
 
 
 def _solve(plan: Plan, box: Box, sample: Sample, method: Method, budget: Budget) -> tuple[Problem, Outcome]:

@@ -192,11 +192,6 @@ class Problem:
         value, excesses = self._judge(outputs, (self._numbers, self._reference))
         return float(value), [np.asarray(excess) for excess in excesses]
 
-    def welfare(self, x: np.ndarray) -> float:
-        """Return expected welfare, whatever the objective is."""
-        outputs, weights = _weighted(self.outputs(x), self._reference)
-        return float(np.average(outputs["welfare"], weights=weights))
-
     def excess(self, x: np.ndarray) -> np.ndarray:
         return flatten(self.judge(self.outputs(x))[1])
 

@@ -7,8 +7,6 @@ import weakref
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import jax
-
 from iamkit._assembly import assembly as assemblies
 from iamkit._basics.component import Component, fields
 from iamkit._files.description import describe_scenario
@@ -54,8 +52,7 @@ def forget_outdated_code(known: Mapping[type, Facts]) -> None:
     """Compiled code keeps the global values that it was traced with, so drop it if the user's may have changed."""
     own = {cls: facts for cls, facts in known.items() if any(key[2] != "version" for key in facts)}
     if any(_compiled_under.get(cls) != facts for cls, facts in own.items()):
-        jax.clear_caches()
-        assemblies._model_drivers.cache_clear()
+        assemblies.forget_compiled()
         _compiled_under.update(own)
 
 

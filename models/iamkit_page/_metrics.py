@@ -8,12 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit import IamkitError, Metric, Run, Setting, Variable, field
-from iamkit_page._inputs import BASE_YEAR, CURRENCY, REGIONS, YEARS, Values
+from iamkit_page._inputs import CURRENCY, REGIONS, YEARS, Values
 from iamkit_page._valuation import WEIGHTINGS, capped, cost_groups, first_year_discount, page_of, present_values
 
 _PER_TONNE = 1000  # trillions per gigatonne
-# Emissions are interpolated between dates, so a rate at one date lasts half the time between its neighbours.
-_DURATIONS = (np.append(YEARS[1:], YEARS[-1]) - np.append(BASE_YEAR, YEARS[:-1])) / 2
 
 
 def _weighting() -> Any:
@@ -97,6 +95,6 @@ class PageScc(Metric):
             return impacts(run.rerun(pulses={"emissions": shared}, hold="controls"))
 
         steps = np.searchsorted(YEARS, self.years)
-        harm = jax.lax.map(with_pulse, self.pulse * np.diag(1 / _DURATIONS)[steps]) - impacts(run)
+        harm = jax.lax.map(with_pulse, self.pulse * np.diag(1 / run.setting.grid.lengths)[steps]) - impacts(run)
         value = first_year_discount(run) * run["discount_factor"][steps] * run["equity_weight"][steps, 0]
         return {"page_scc": _PER_TONNE * harm / self.pulse / value}

@@ -130,7 +130,9 @@ class Page09(Model):
 
         # 1. Emissions change the climate of their own date.
         emissions = self._emissions(controls, step)
-        gases, masses = self.atmosphere.update(state, [x.sum() for x in emissions], drivers["atmosphere"])
+        # The first step spans 1.5 years and the air takes one year of its rate, but all that is added must arrive.
+        to_air = self._emissions(controls, step, jnp.where(step.index == 0, step.length, 1))
+        gases, masses = self.atmosphere.update(state, [x.sum() for x in to_air], drivers["atmosphere"])
         forcing = gases["gas_forcing"] + drivers["other_forcing"] + step.extra_forcing
         climate, temperatures = self.climate.update(state, forcing, drivers["climate"])
         climate |= self.sea_level.update(state["sea_level"], climate["temperature"], drivers["sea_level"])
@@ -158,12 +160,12 @@ class Page09(Model):
             "next_state": masses | temperatures | jump | stocks,
         }
 
-    def _emissions(self, controls: Values, step: Step) -> list[jax.Array]:
+    def _emissions(self, controls: Values, step: Step, stretch: Any = 1) -> list[jax.Array]:
         """Return each gas by region in Mt/yr. What is added to the world's is shared out as in the baseline."""
         baseline = step.drivers["abatement"]["baseline"]
         added = [1000 * step.emissions_pulse]
         added += [step.extra_gases.get(gas, 0) * x / x.sum() for gas, x in zip(GASES[1:], baseline[1:], strict=True)]
-        return [(1 - controls[name]) * baseline[gas] + added[gas] for gas, name in enumerate(CONTROLS)]
+        return [(1 - controls[name]) * baseline[gas] + stretch * added[gas] for gas, name in enumerate(CONTROLS)]
 
     def consume(
         self, state: Values, controls: Values, flows: Values, costs: Values, step: Step

@@ -33,7 +33,7 @@ class AbatementFunding(CostTransformation):
             warnings.warn(f"AbatementFunding: {note}", IamkitWarning, stacklevel=2)
 
     def _not_as_stated(self, grid: TimeGrid) -> str | None:
-        reach, shortest = self.bond_horizon(grid), grid.lengths.min()
+        reach, shortest = self.bond_horizon(grid), grid.from_date_to_date.lengths.min()
         if reach == 0 and (self.spread or self.repayment == "bullet"):
             return "every cost is paid in cash, so `spread` and `repayment` have no effect. Give the loans a term."
         if 0 < self.years < shortest - 1e-9:

@@ -51,7 +51,7 @@ def test_no_layer_touches_the_private_names_of_another():
         for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef) or isinstance(getattr(node, "ctx", None), ast.Store):
                 own.setdefault(layer(module), set()).update(getattr(node, key, None) for key in ("name", "id", "attr"))
-    libraries = {"_replace", "_asdict", "_fields", "_getframe", "_exit"}
+    libraries = {"_replace", "_asdict", "_fields", "_getframe", "_exit", "_original_parameters", "_dist"}
     for module, tree in TREES.items():
         for node in ast.walk(tree):
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and ast.unparse(node.value) != "self":

@@ -11,7 +11,8 @@ from iamkit_ramps import Ramp, RateLinkedRamp
 from support import close, example_package, present_value
 
 MODELS = ["dice2013", "dice2016", "dice2023", "rice2010", "golosov"]
-PLUGINS = iamkit.installed("plugins")
+# PAGE09's own metrics serve only that model.
+PLUGINS = {name: kind for name, kind in iamkit.installed("plugins").items() if "iamkit_page" not in kind.__module__}
 
 
 def own_scenario(name):
@@ -23,12 +24,16 @@ def own_scenario(name):
 def make(name, grid):
     """Return a plug-in, after any that it builds on. Nothing here depends on the model but through its grid."""
     arguments = {
+        "adaptive": ("abatement_rate", "short_rate"),
+        "agency_scc": (0.03,),
+        "carbon_budget": (1e6,),
         "carbon_price": (30, 0.02),
         "constant": ("savings_rate", 0.25),
         "constant_rate": (0.02,),
         "cost_sensitivity": ("ramp.full_abatement_time",),
         "custom_policy": ("abatement_rate", lambda step, speed: 1 - 0.9 / (1 + speed * step.time), {"speed": 0.05}),
         "damage_density": (grid.years[2],),
+        "forward_curve": ({2000: 0.02, 2100: 0.01, 2700: 0.01},),
         "free_form": ("abatement_rate",),
         "limit": ("cost_per_gdp",),
         "prescribed": ("abatement_rate", np.linspace(0.5, 1, len(grid))),
@@ -36,7 +41,7 @@ def make(name, grid):
         "speed_limit": (0.05,),
         "zero_curve": ({2000: 0.02, 2700: 0.01},),
     }
-    bounds = {"free_form": {"upper": 1.0}, "limit": {"upper": 0.9}}
+    bounds = {"free_form": {"upper": 1.0}, "limit": {"upper": 0.9}, "agency_scc": {"years": grid.years[2]}}
     needs = {"cost_sensitivity": [Ramp()], "scc_revenue": [iamkit.SocialCostOfCarbon()]}
     return [*needs.get(name, []), PLUGINS[name](*arguments.get(name, ()), **bounds.get(name, {}))]
 

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from iamkit_feedbacks import TippingPoint
 from scipy import stats
 
 import iamkit
 from iamkit import Adaptive, Control, Variable
 from iamkit_dice import Dice2016
+from iamkit_feedbacks import TippingPoint
 from iamkit_hull_white import HullWhite
 from iamkit_ramps import RateLinkedRamp
 from iamkit_rice import Rice2010

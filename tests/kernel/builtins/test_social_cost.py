@@ -139,13 +139,12 @@ def test_other_gases_match_a_leak(gas):
 
 @pytest.mark.slow
 def test_a_large_pulse_sees_the_discontinuity():
-    # The first step spans 1.5 years, but its emissions reach the climate for one.
-    scenario = iamkit.Scenario(Page09()).attach(SocialCostOfCarbon(pulse=150, years=2009), PageScc(2009))
+    scenario = iamkit.Scenario(Page09()).attach(SocialCostOfCarbon(pulse=100, years=2009), PageScc(2009))
     scenario = scenario.with_parameters(Page09().distributions())
     large, small = (
-        scenario.with_parameters({"social_cost_of_carbon.pulse": x}).simulate(paths=4096, keep=[]) for x in (150, 1e-3)
+        scenario.with_parameters({"social_cost_of_carbon.pulse": x}).simulate(paths=4096, keep=[]) for x in (100, 1e-3)
     )
-    seen, missed = (1.5 * result["pulse_scc"].sel(region="EU").item() for result in (large, small))
+    seen, missed = (result["pulse_scc"].sel(region="EU").item() for result in (large, small))
     close(seen, large["page_scc"], 0.01)
     close([seen, missed], [103, 76], 0.1)
 
