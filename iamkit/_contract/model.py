@@ -150,6 +150,13 @@ class Model(Component, abc.ABC):
             `step.consumption_pulse` to consumption before taking its utility.
         """
 
+    def utility_weights(self, grid: TimeGrid) -> ArrayLike:
+        """Return the welfare weights inside each region's `utility`: one, by region, or by step and region.
+
+        `Scenario.equilibrium` divides them out, since a region that acts for itself does not use them.
+        """
+        return 1.0
+
     def abatement_at_price(self, price: ArrayLike, step: Step) -> Regional:
         """Return the abatement rate whose marginal cost is `price`. Only `CarbonPrice` needs this."""
         raise IamkitError(

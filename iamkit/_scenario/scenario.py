@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 import attrs
@@ -26,7 +27,10 @@ from iamkit._engine.plan import Plan, Sampling
 from iamkit._engine.simulate import simulate
 from iamkit._files.description import laws_key
 from iamkit._scenario import result as results
+from iamkit._solver.coalitions import Coalitions, Weights
+from iamkit._solver.equilibrium import equilibrium
 from iamkit._solver.optimize import optimize
+from iamkit._solver.report import Fit
 
 P = TypeVar("P", bound=Plugin)
 
@@ -173,9 +177,49 @@ class Scenario:
             InfeasibleError: The limits cannot be met. The error holds the closest value.
         """
         check_jax()
-        fitted, report, (welfare, data, failures), closest = optimize(
-            self._assembly, lambda start: Plan(start, paths, seed, sampling, keep, bands, means), method, max_iterations
-        )
+        plan = partial(Plan, paths=paths, seed=seed, sampling=sampling, keep=keep, bands=bands, means=means)
+        return self._fitted(optimize(self._assembly, plan, method, max_iterations))
+
+    def equilibrium(
+        self,
+        *,
+        coalitions: Coalitions = None,
+        weights: Weights = "equal",
+        paths: int | None = None,
+        seed: int = 0,
+        keep: Iterable[str] | None = None,
+        bands: Iterable[str] = (),
+        means: Iterable[str] | None = None,
+        sampling: Sampling = "sobol",
+        max_iterations: int = 50_000,
+    ) -> results.Result:
+        """Find the open-loop Nash equilibrium: each player fits its own controls, and takes the others' as given.
+
+        A region maximises its own expected welfare, without the model's welfare weights. The result adds
+        `own_welfare` by region, and `player_welfare` and `deviation_gain` by player.
+
+        Args:
+            coalitions: Every region once, in a list with its partners or by itself; or a dict of these by name.
+                By default each region plays alone.
+            weights: How a coalition adds up its members' own welfare: `"equal"`, `"model"` for the weights that
+                `optimize` uses, or a dict from each member to a number or to one for each step.
+            paths: As in `simulate`.
+            seed: As in `simulate`.
+            keep: As in `simulate`.
+            bands: As in `simulate`.
+            means: As in `simulate`.
+            sampling: As in `simulate`.
+            max_iterations: When to give up, counted over all replies. With 0, the policies are tested as they stand.
+
+        Raises:
+            ConvergenceError: A player still gains over 1e-9 of its consumption. The error holds the last point.
+        """
+        check_jax()
+        plan = partial(Plan, paths=paths, seed=seed, sampling=sampling, keep=keep, bands=bands, means=means)
+        return self._fitted(equilibrium(self._assembly, plan, coalitions, weights, max_iterations))
+
+    def _fitted(self, fit: Fit) -> results.Result:
+        fitted, report, (welfare, data, failures), closest = fit
         scenario = self._rebuilt(
             attrs.evolve(self._assembly, parts=replace(self._assembly.parts, fitted, validate=True))
         )

@@ -232,6 +232,9 @@ class Rice2010(Model):
         capital = power(1 - self.economy.depreciation, step.length) * state["capital"] + step.length * investment
         return outcome, flows["next_state"] | {"capital": capital, "last_consumption": consumption}
 
+    def utility_weights(self, grid: TimeGrid) -> jax.Array:
+        return self.preferences.scale * given(self, "welfare_weights", None)
+
     def _tail_factor(self, step: Step) -> jax.Array:
         """Return what turns the last decade's sum over all later ones from the model's own rate to the scenario's."""
         before, after = self.discount_factors(10.0 * np.array([STEPS - 1, STEPS]))
