@@ -36,6 +36,7 @@ nav:
   - Using iamkit:
       - Optimisation and limits: optimization.md
       - Policies that adapt: adaptive.md
+      - Regions that act for themselves: equilibrium.md
       - The social cost of carbon: social-cost.md
       - Comparison and sensitivity: analysis.md
       - Uncertain parameters: uncertainty.md

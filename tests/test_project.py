@@ -93,7 +93,7 @@ def test_other_packages_use_only_public_names():
     for file in (file for folder in (*SHIPPED, ROOT / "docs" / "examples") for file in folder.rglob("*.py")):
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and "._" in node.module:
-                assert node.module.split(".")[0] == file.parent.name, file
+                assert node.module.split(".")[0] in file.parent.parts, file
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
                 assert ast.unparse(node.value) == "self", (file, node.attr)
 

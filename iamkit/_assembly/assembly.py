@@ -95,7 +95,7 @@ class Assembly:
             grid,
             streams,
             horizon,
-            curve and curve.discount_factors,
+            curve,
             tuple(dict.fromkeys(incurred)),
             tuple(each for each in feedbacks if type(each).controls is not Feedback.controls),
         )

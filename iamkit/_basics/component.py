@@ -100,7 +100,10 @@ def _captured(function: Any, depth: int = 3) -> Any:
     """Return the outside values that a function reads, so that code compiled for other values is not reused."""
     if not (depth and inspect.isfunction(function)):
         return None
-    outside, found = inspect.getclosurevars(function), []
+    try:
+        outside, found = inspect.getclosurevars(function), []
+    except ValueError:  # a variable that it reads is not assigned yet
+        return None
     for value in (*outside.nonlocals.values(), *outside.globals.values()):
         found.append(_captured(value, depth - 1))
         for leaf in jax.tree.leaves(value) if isinstance(value, dict | list | tuple) else [value]:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Protocol
 
 import attrs
 import jax
@@ -18,6 +18,10 @@ from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.table import Table
 from iamkit._contract.model import Control, Model
+
+
+class _Curve(Protocol):
+    def discount_factors(self, grid: TimeGrid) -> jax.Array: ...
 
 
 @attrs.frozen(eq=False)
@@ -36,7 +40,7 @@ class Setting:
     grid: TimeGrid
     cost_streams: tuple[str, ...] = ()
     bond_horizon: int = 0
-    _curve: Callable[[TimeGrid], jax.Array] | None = None
+    _curve: _Curve | None = None
     incurred_streams: tuple[str, ...] = attrs.field(
         default=attrs.Factory(lambda own: own.cost_streams, takes_self=True)
     )
@@ -59,9 +63,9 @@ class Setting:
     def discount_factors(self) -> jax.Array:
         """The deterministic discount curve at the date of each step, and at the end."""
         grid = self.grid.from_date_to_date
-        with blame(self.model, "discount_factors"):
+        with blame(self._curve or self.model, "discount_factors"):
             times = grid.boundaries - grid.years[0]
-            factors = self._curve(grid) if self._curve else self.model.discount_factors(times)
+            factors = self._curve.discount_factors(grid) if self._curve else self.model.discount_factors(times)
             return jnp.broadcast_to(factors, (len(self.grid) + 1,))
 
     @property

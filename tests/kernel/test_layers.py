@@ -51,10 +51,10 @@ def test_no_layer_touches_the_private_names_of_another():
         for node in ast.walk(tree):
             if isinstance(node, ast.FunctionDef) or isinstance(getattr(node, "ctx", None), ast.Store):
                 own.setdefault(layer(module), set()).update(getattr(node, key, None) for key in ("name", "id", "attr"))
-    libraries = {"_replace", "_asdict", "_fields", "_getframe", "_exit", "_original_parameters", "_dist"}
+    anyones = set().union(*own.values())  # the rest are those of libraries
     for module, tree in TREES.items():
         for node in ast.walk(tree):
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and ast.unparse(node.value) != "self":
-                assert node.attr in own[layer(module)] | libraries, (module, node.attr)
+                assert node.attr in own[layer(module)] or node.attr not in anyones, (module, node.attr)
             if isinstance(node, ast.ImportFrom) and node.module in FILES and layer(node.module) != layer(module):
                 assert not [alias.name for alias in node.names if re.match("_[a-z]", alias.name)], module

@@ -99,8 +99,8 @@ def test_inline_tables_keep_their_labels(values):
         ('a = {distribution = "histogram", edges = [1, 2], counts = [1, 2]}', "one entry fewer"),
         ('a = {distribution = "discrete", values = [1, 2], probabilities = [1, 2]}', "sum"),
         ('a = {file = "draws.csv", percent = "yes"}', "true or false"),
-        ("a = {2020 = " + "9" * 400 + "}", "too large"),
-        ("a." * 1500 + "a = 1", "too deeply nested"),
+        ("a = {2020 = " + "9" * 400 + "}", "more than 64 bits"),
+        ("a." * 1500 + "a = 1", "nested more than 32 levels"),
     ],
     ids=lambda value: value[:30],
 )
