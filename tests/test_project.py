@@ -94,7 +94,7 @@ def test_other_packages_use_only_public_names():
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and "._" in node.module:
                 assert node.module.split(".")[0] in file.parent.parts, file
-            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and node.attr != "_replace":
                 assert ast.unparse(node.value) == "self", (file, node.attr)
 
 

@@ -1,4 +1,4 @@
-"""Policies that answer to rates, on the annual model with 1,024 paths: `python tests/benchmarks/adaptive.py [forms]`."""
+"""Rules on rates, on the annual model with 1,024 paths: `python tests/benchmarks/adaptive.py [forms]`."""
 
 import sys
 

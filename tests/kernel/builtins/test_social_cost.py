@@ -157,6 +157,10 @@ def test_a_derivative_across_jumps_is_pointed_out():
         scenario.attach(SocialCostOfCarbon(pulse=100))
 
 
+class OnlyCarbon(SmallModel):
+    levers = ("emissions",)
+
+
 @pytest.mark.parametrize(
     ("metric", "message"),
     [
@@ -172,7 +176,7 @@ def test_a_derivative_across_jumps_is_pointed_out():
 )
 def test_what_does_not_fit_is_refused_at_attach(metric, message):
     with refused(message):
-        iamkit.Scenario(SmallModel()).attach(metric)
+        iamkit.Scenario(OnlyCarbon()).attach(metric)
 
 
 @pytest.mark.slow
