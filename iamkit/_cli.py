@@ -11,9 +11,9 @@ import threading
 import warnings
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from cyclopts import App
+from cyclopts import App, Parameter
 
 import iamkit
 from iamkit._basics.errors import IamkitError, IamkitWarning
@@ -29,20 +29,25 @@ def run(
     /,
     *,
     out: Path = Path("results"),
-    model: str | None = None,
+    model: Annotated[list[str] | None, Parameter(negative="")] = None,
     paths: int | None = None,
     seed: int | None = None,
     scheduler: str | None = None,
+    all_paths: Annotated[bool, Parameter(negative="")] = False,
+    adaptive: Annotated[bool, Parameter(negative="")] = False,
 ) -> None:
     """Run a study, and write its results, figures and report. Finished cases are not run again.
 
     Args:
         study: The name of an installed study, or a TOML study file.
         out: The folder to write to.
-        model: The model, for a study that takes one.
+        model: A model, for a study that takes one. Repeat it for several. Settings may follow a name or an IAMC
+            file, as in dice2016,climate=fair or runs.csv,reference=Base.
         paths: The number of Monte Carlo paths.
         seed: The seed of the random draws.
         scheduler: The address of a Dask scheduler that runs the cases.
+        all_paths: Save every path, in a study that otherwise saves means and bands.
+        adaptive: Add the best adaptive policy, in a study that offers it.
     """
     _cache_compiled_code()
     function: Any
@@ -52,10 +57,13 @@ def run(
         function, arguments = studies[study], [out]
     else:
         raise IamkitError(f"{IamkitError.unknown('study', study, studies)} Or give a file whose name ends in .toml.")
-    given = {"model": model, "paths": paths, "seed": seed, "client": scheduler}
+    models = model[0] if model and len(model) == 1 else model
+    given = {"model": models, "paths": paths, "seed": seed, "client": scheduler}
+    given |= {"all_paths": all_paths or None, "adaptive": adaptive or None}
     options = {name: value for name, value in given.items() if value is not None}
     for name in options.keys() - inspect.signature(function).parameters.keys():
-        raise IamkitError(f"The study {study} has no use for --{name.replace('client', 'scheduler')}. Leave it out.")
+        flag = name.replace("client", "scheduler").replace("_", "-")
+        raise IamkitError(f"The study {study} has no use for --{flag}. Leave it out.")
     with contextlib.ExitStack() as stack:
         if scheduler is not None:
             from iamkit._study.cluster import connect

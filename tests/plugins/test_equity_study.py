@@ -26,10 +26,19 @@ def test_the_command_writes_the_whole_report(tmp_path, model):
     stochastic = iamkit.load(out / "cases" / "stochastic.nc")
     assert (stochastic.data.sizes["path"], stochastic.data.attrs["seed"]) == ((256, 3) if options else (10_000, 0))
     if not options:
-        close(pd.read_csv(out / "summary.csv")["Welfare"][:2], [490491.867, 490827.258], 0, 1e-3)
+        summary = pd.read_csv(out / "summary.csv", index_col="Variant")
+        close(summary["Welfare"][:2], [490491.867, 490827.258], 0, 1e-3)
+        close(summary["Welfare"]["10 % surcharge on damage"], 490437.7, 0, 0.05)  # the default start ends at 490430.1
+        assert summary["Aim of 3 %"].iloc[[2, 5, 7]].tolist() == ["met", "missed", "missed"]
+        assert sum(file.stat().st_size for file in out.rglob("*.*")) < 30e6
         failing = pd.read_csv(out / "claims.csv").query("not Verdict")
         assert failing["Test"].str.contains("As written").any()
         assert page.count('<td class="fails">') == len(failing) == 4
+    if model == "golosov":
+        claims = pd.read_csv(out / "claims.csv", index_col="Claim of the paper")
+        verdict, reason = claims.loc["A higher interest rate delays full abatement.", ["Verdict", "Reason"]]
+        assert verdict == "not applicable"
+        assert "not full by the horizon" in reason
 
 
 @pytest.mark.slow
