@@ -90,12 +90,25 @@ def _in_co2(units: str) -> tuple[str, float]:
         return units, 1.0
 
 
+def _in_first_unit(given: dict[int, tuple[str, float]]) -> dict[int, tuple[str, float]]:
+    """Convert all to the unit of the first, as ppb to ppm, if that needs no guess."""
+    target = next(iter(given.values()))[0]
+    try:
+        ways = {k: conversion(*(u.replace(_CURRENCY, "USD") for u in (own, target))) for k, (own, _) in given.items()}
+    except IamkitError:
+        return given
+    exact = not any(way.guess for way in ways.values())
+    return {k: (target, way.factor) for k, way in ways.items()} if exact else given
+
+
 def _common_units(name: str, given: dict[int, tuple[str, str]]) -> tuple[str, dict[int, float]]:
     """Return one unit for a variable, and the factor that takes each result to it."""
     generic = {k: (units.replace(currency, _CURRENCY), 1.0) for k, (units, currency) in given.items()}
     if len({units for units, _ in generic.values()}) > 1:
         in_co2 = {k: _in_co2(units) for k, (units, _) in generic.items()}
         generic = in_co2 if len({units for units, _ in in_co2.values()}) == 1 else generic
+    if len({units for units, _ in generic.values()}) > 1:
+        generic = _in_first_unit(generic)
     units = sorted({units for units, _ in generic.values()})
     if len(units) > 1:
         warn(f"{name} has different units ({', '.join(units)}) and is not converted. Compare it with care.")

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from iamkit._analysis.jumps import Point, beyond_slopes, declared_jumps
+from iamkit._analysis.jumps import Point, beyond_slopes
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.idle import overridden, point_out
+from iamkit._assembly.jumps import declared_jumps
 from iamkit._basics.errors import warn
 from iamkit._basics.field import in_range
 
@@ -35,7 +36,7 @@ def point_out_blind_spots(
     named: bool,
 ) -> None:
     """Compare the derivatives that were `found` with a difference. `evaluate` gives them at other values."""
-    if jumping := [name for part in assembly.parts.values() for name in declared_jumps(part)]:
+    if jumping := declared_jumps(assembly):
         warn(f"{', '.join(jumping)} has jumps, whose effect on {variable} these derivatives leave out. {_REMEDY}")
     reasons = overridden(assembly, chosen) if named else {}
     point_out(reasons)

@@ -31,8 +31,8 @@ def compare(
 
     Nothing is interpolated: a year, region or variable that a result lacks is NaN. Stochastic results
     enter as means over paths. World totals, and the values of global models, are the region "World".
-    Carbon is converted to CO2 where results differ in that. Money is never converted, and different
-    price years give a warning.
+    Where results differ in a unit, carbon is converted to CO2 and the rest to the first result's unit.
+    Price years are never converted, and different ones give a warning.
 
     Args:
         results: The results by name.

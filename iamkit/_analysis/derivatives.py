@@ -103,11 +103,16 @@ def derivatives(
 
 def _choose(assembly: Assembly, parameters: Iterable[str] | None) -> dict[str, tuple[Location, Any]]:
     numeric, places = numeric_parameters(assembly), assembly.locations()
+    picks = {path for path, _, attribute, _ in assembly.fields() if "among" in attribute.metadata}
     usual = [
-        path for path, (at, x) in numeric.items() if at == places[path] and np.shape(x)[:1] != (len(assembly.grid),)
+        path
+        for path, (at, x) in numeric.items()
+        if at == places[path] and np.shape(x)[:1] != (len(assembly.grid),) and path not in picks
     ]
     names = usual if parameters is None else as_names(parameters, "parameters")
     for path in names or [""]:
+        if path in picks:
+            raise IamkitError(f"{path} picks one from a list, so it has no derivative. Compare values with `sweep`.")
         if path in places and path not in numeric:
             raise IamkitError(
                 f"{path} is unset, uncertain or sets sizes, so it has no derivative. Give it a number first."

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
+import attrs
 import numpy as np
 import xarray as xr
 
@@ -33,7 +34,9 @@ def each_warning_once(said: set[str]) -> Iterator[None]:
 
 def point_out_replaced(assembly: Assembly, axes: Collection[str]) -> None:
     """Warn of values that were set inside a part which the sweep replaces."""
-    for axis in axes:
+    # A part with a field that must be given, such as a pathway's runs, is data and not a default that was changed.
+    declared = {path.rpartition(".")[0] for path, _, field, _ in assembly.fields() if field.default is attrs.NOTHING}
+    for axis in (axis for axis in axes if axis not in declared):
         if lost := [path for path in stated(assembly) if path.startswith(f"{axis}.") and path not in axes]:
             warn(
                 f"The sweep replaces {axis}, and with it what was set for {', '.join(lost)}. Set that in each part, "
@@ -41,20 +44,22 @@ def point_out_replaced(assembly: Assembly, axes: Collection[str]) -> None:
             )
 
 
-def point_out_idle_axes(data: xr.Dataset, axes: Collection[str], optimized: bool) -> None:
-    """Warn of each axis along which all results are the same, in optimised cases as far as the solver resolves."""
+def is_idle(data: xr.Dataset, axis: str, optimized: bool) -> bool:
+    """Say whether all results are the same along an axis, in optimised cases as far as the solver resolves."""
     ran = data["succeeded"]
+    if len(set(data[axis].values.tolist())) < 2 or ran.sum(axis).max() < 2:
+        return False
     numbers = [array for name, array in data.data_vars.items() if array.dtype.kind == "f" and ".draws" not in str(name)]
-    for axis in axes:
-        if len(set(data[axis].values.tolist())) < 2 or ran.sum(axis).max() < 2:
-            continue
-        coarse, fine = (1e-3, 1e-10) if optimized else (0.0, 0.0)
-        if not any(_varies(array, ran, axis, fine if array.name == "welfare" else coarse) for array in numbers):
-            remedy = "" if optimized else " Limits, objectives and bounds act only with optimize=True."
-            warn(
-                f"Sweeping {axis} changes nothing in any result. Look for a policy, plug-in or bound that overrides "
-                f"it, or widen its range.{remedy}"
-            )
+    coarse, fine = (1e-3, 1e-10) if optimized else (0.0, 0.0)
+    return not any(_varies(array, ran, axis, fine if array.name == "welfare" else coarse) for array in numbers)
+
+
+def idle_remark(axis: str, optimized: bool) -> str:
+    remedy = "" if optimized else " Limits, objectives and bounds act only with optimize=True."
+    return (
+        f"Sweeping {axis} changes nothing in any result. Look for a policy, plug-in or bound that overrides it, "
+        f"or widen its range.{remedy}"
+    )
 
 
 def _varies(array: xr.DataArray, ran: xr.DataArray, axis: str, tolerance: float) -> bool:

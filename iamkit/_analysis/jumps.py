@@ -7,10 +7,7 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-import jax
 import numpy as np
-
-from iamkit._basics.component import Component, fields
 
 NARROW = 1e-9  # the share of a walk within which a change counts as a jump
 _HALVINGS = 10  # over which its size must hold: that of a kink or a cusp shrinks, that of a pole grows
@@ -22,14 +19,6 @@ class Point(NamedTuple):
     at: float
     values: np.ndarray
     slopes: np.ndarray
-
-
-def declared_jumps(part: object) -> list[str]:
-    """Return the classes, among a component and its parts, that say they jump."""
-    own = [type(part).__name__] if getattr(part, "has_jumps", False) else []
-    held = [getattr(part, attribute.name) for attribute in fields(part)]
-    inner = jax.tree.leaves(held, is_leaf=lambda item: isinstance(item, Component))
-    return own + [name for item in inner if isinstance(item, Component) for name in declared_jumps(item)]
 
 
 def beyond_slopes(start: Point, end: Point) -> np.ndarray:

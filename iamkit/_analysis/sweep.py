@@ -11,10 +11,11 @@ import numpy as np
 import xarray as xr
 
 from iamkit._analysis.align import stack
-from iamkit._analysis.idle_axes import each_warning_once, point_out_idle_axes, point_out_replaced
+from iamkit._analysis.idle_axes import each_warning_once, idle_remark, is_idle, point_out_replaced
 from iamkit._assembly.idle import overridden
 from iamkit._basics.component import Component, is_number, label
 from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.labels import has_labels, labelled
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import check_cases, check_memory
 from iamkit._engine.plan import Plan, Sampling
@@ -92,7 +93,9 @@ def sweep(
                         found[index][path] = (), value, meaning
             progress.advance()
     data = _assemble(axes, found, messages)
-    point_out_idle_axes(data, [path for path in axes if path not in overridden(plan.assembly, axes)], optimize)
+    for path in axes:
+        if path not in overridden(plan.assembly, axes) and is_idle(data, path, optimize):
+            warn(idle_remark(path, optimize))
     return data
 
 
@@ -123,6 +126,8 @@ def check_axes(values: Any) -> dict[str, list[Any]]:
         raise IamkitError('A sweep takes values by dotted path, such as {"model.climate.sensitivity": [2, 3, 4]}.')
     axes = {}
     for path, axis in values.items():
+        if getattr(axis, "ndim", 0) == 1 and getattr(axis, "attrs", None) and not hasattr(axis, "dims"):
+            axis = xr.DataArray(axis.to_numpy(), attrs=axis.attrs)  # the items of a pandas Series lose its unit
         axes[path] = list(axis) if isinstance(axis, Iterable) and not isinstance(axis, str | Mapping) else []
         if not axes[path]:
             raise IamkitError(f"The sweep has {axis!r} for {path}. Give a list of one or more values.")
@@ -131,10 +136,32 @@ def check_axes(values: Any) -> dict[str, list[Any]]:
 
 def axis_labels(axis: list[Any]) -> list[Any]:
     """Return numbers as they are, and a distinct text for anything else."""
-    if all(is_number(value) and np.ndim(value) == 0 for value in axis):
-        return [float(value) for value in axis]
-    texts = [label(v) if isinstance(v, Component) else str(v) if np.isscalar(v) else type(v).__name__ for v in axis]
+    numbers = [_as_number(value) for value in axis]
+    if all(numbers) and len({number[1] for number in numbers if number}) == 1:
+        return [number[0] for number in numbers if number]
+    texts = [_text(value) for value in axis]
     return [text if texts.count(text) == 1 else f"{text} {k + 1}" for k, text in enumerate(texts)]
+
+
+def _as_number(value: Any) -> tuple[float, str | None] | None:
+    """Return a single number with the unit that it states."""
+    if is_number(value) and np.ndim(value) == 0:
+        return float(value), None
+    if has_labels(value) and getattr(value, "ndim", None) == 0:
+        given = labelled(value)
+        return float(given.values), given.unit
+    return None
+
+
+def _text(value: Any) -> str:
+    if (number := _as_number(value)) and number[1]:
+        return f"{number[0]:g} {number[1]}"
+    return label(value) if isinstance(value, Component) else str(value) if np.isscalar(value) else type(value).__name__
+
+
+def _coordinate(path: str, axis: list[Any]) -> xr.Variable:
+    units = {(_as_number(value) or (0, None))[1] for value in axis}
+    return xr.Variable(path, axis_labels(axis), {"units": units.pop()} if len(units) == 1 and all(units) else {})
 
 
 def _snake(shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
@@ -177,5 +204,24 @@ def _assemble(axes: dict[str, list[Any]], found: dict[tuple[int, ...], xr.Datase
     succeeded = np.reshape([index in found for index in indices], messages.shape)
     variables["succeeded"] = dims, succeeded, {"units": "1", "long_name": "The case ran, and converged if optimised"}
     variables["message"] = dims, messages.astype(str), {"units": "1", "long_name": "What went wrong"}
-    labels = {path: axis_labels(axis) for path, axis in axes.items()}
-    return xr.Dataset(variables, {**joined.coords, **labels}, next(iter(found.values())).attrs)
+    labels: dict[str, Any] = {path: _coordinate(path, axis) for path, axis in axes.items()}
+    shared, by_case = _attributes([found[index].attrs if index in found else None for index in indices])
+    labels |= {f"attrs.{name}": (dims, np.reshape(texts, messages.shape)) for name, texts in by_case.items()}
+    return xr.Dataset(variables, {**joined.coords, **labels}, shared)
+
+
+def _attributes(cases: list[dict[Any, Any] | None]) -> tuple[dict[str, Any], dict[str, list[str]]]:
+    """Return the attributes on which all cases that ran agree, and each case's text for the others."""
+    ran = [case for case in cases if case is not None]
+    differing = [
+        name
+        for name in dict.fromkeys(name for case in ran for name in case)
+        if len({str(case.get(name)) for case in ran}) > 1
+    ]
+    if "currency" in differing:
+        warn(
+            "The cases of this sweep count money in different price years, and it is not converted. Compare shares "
+            "such as cost_per_gdp, or deflate by the coordinate `attrs.currency`."
+        )
+    shared = {name: value for name, value in ran[0].items() if name not in differing}
+    return shared, {name: [str((case or {}).get(name, "")) for case in cases] for name in differing}

@@ -11,6 +11,7 @@ from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.catalogue import catalogue
 from iamkit._assembly.distributions import check_uncertain
 from iamkit._assembly.inputs import in_model_terms
+from iamkit._assembly.jumps import check_jumps
 from iamkit._assembly.needs import check_needs
 from iamkit._assembly.wiring import check_plugin_class, name_plugins, wire
 from iamkit._basics.component import check_component, label, lookup
@@ -57,6 +58,7 @@ def assemble(
     assembly = attrs.evolve(assembly, parts=in_model_terms(assembly.parts, variables, assembly.grid))
     assembly.check()
     check_uncertain(assembly)
+    check_jumps(assembly)
     return assembly
 
 

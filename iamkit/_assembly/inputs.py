@@ -6,7 +6,6 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from iamkit._assembly.jumps import check_jumps
 from iamkit._assembly.placing import Place, arranged, check_each_region, check_region, placed_table
 from iamkit._basics.component import Component, Location, fields, replace
 from iamkit._basics.errors import IamkitError, warn
@@ -40,7 +39,6 @@ def in_model_terms(parts: dict[str, Any], variables: Mapping[str, Variable], gri
         for part in parts.values():
             if isinstance(part, Constraint):
                 check_each_region(part, variables)
-    check_jumps(parts.values())
     return replace(parts, changes, validate=True) if changes else parts
 
 

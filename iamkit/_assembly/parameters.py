@@ -24,7 +24,7 @@ from iamkit._basics.xla import check_jax
 
 def with_parameters(assembly: Assembly, parameters: Any) -> Assembly:
     """Return the assembly with these values, distributions or whole parts. It must then be assembled again."""
-    given = _by_path(parameters)
+    given = by_path(parameters)
     check_jax([value for value in given.values() if not is_law(value)])
     swapped, changes = _swap(assembly, given)
     swaps = [".".join(location) for location in changes]
@@ -57,7 +57,8 @@ def with_parameters(assembly: Assembly, parameters: Any) -> Assembly:
     return attrs.evolve(assembly, parts=parts, uncertain=uncertain)
 
 
-def _by_path(parameters: Any) -> dict[str, Any]:
+def by_path(parameters: Any) -> dict[str, Any]:
+    """Return one entry for each dotted path, whichever way joint laws were given."""
     if is_table_of_draws(parameters):
         return dict(Joint(parameters))
     if not isinstance(parameters, Mapping):

@@ -146,7 +146,8 @@ def _check_world(place: Place) -> None:
             f"the values are the world's total, but {name} is by region, and each region would get all of it. "
             f"Use world_{name}, or give values by region."
         )
-    if not name and is_amount(place.attribute.metadata.get("unit", "1")):
+    declared = place.attribute.metadata
+    if not name and not declared.get("worldwide") and is_amount(declared.get("unit", "1")):
         warn(
             f"{place.where} is given the world's total, but {type(place.model).__name__} has regions. If it is by "
             "region, each gets all of it: give values by region. If not, remove the label from the table."

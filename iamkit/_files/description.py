@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import jax
 import numpy as np
 
@@ -16,6 +17,8 @@ from iamkit._assembly.sources import Copula, Member, Rows
 from iamkit._basics.component import KNOWN_CLASSES, Component, class_name, fields
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import TimeGrid
+from iamkit._basics.labels import labelled
+from iamkit._basics.stated import Stated, stated, units_of
 from iamkit._files.law_data import make_distribution, make_variable, recipe, signature
 
 
@@ -45,7 +48,9 @@ def describe(value: Any) -> Any:
     """Return JSON data. Every field is written, so a later change of a default cannot alter a saved scenario."""
     if isinstance(value, Component):
         own = {field.alias: describe(getattr(value, field.name)) for field in fields(value) if field.init}
-        return {"class": class_name(type(value)), "fields": own}
+        units = {field.alias: _units(getattr(value, field.name)) for field in fields(value) if field.init}
+        converted = {name: pair for name, pair in units.items() if pair}
+        return {"class": class_name(type(value)), "fields": own} | ({"units": converted} if converted else {})
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         return {"array": value.tolist()} if value.ndim else value.item()
     if isinstance(value, Mapping):
@@ -62,6 +67,11 @@ def describe(value: Any) -> Any:
     if found := recipe(value):
         return {key: describe(item) for key, item in found.items()}
     return code | {"quantiles": signature(value)}
+
+
+def _units(value: Any) -> list[str | None]:
+    """Return from what to what numbers were converted, so that another model can convert them again."""
+    return list(units_of(value)) if isinstance(value, Stated) and all(units_of(value)) else []
 
 
 def describe_laws(uncertain: Mapping[str, Any]) -> dict[str, Any]:
@@ -122,8 +132,11 @@ def _restore(data: Any) -> Any:
             f"The scenario used {data['code']}, which is code, and a file holds only data. Its variables are intact. "
             "To run it again, rebuild the scenario in Python."
         )
+    given = {name: _restore(item) for name, item in data["fields"].items()}
+    for name, (source, target) in data.get("units", {}).items():
+        given[name] = stated(given[name], attrs.evolve(labelled(given[name]), unit=source), target)
     try:
-        return _find_class(data["class"])(**{name: _restore(item) for name, item in data["fields"].items()})
+        return _find_class(data["class"])(**given)
     except TypeError as error:
         raise IamkitError(
             f"The installed {data['class']} does not fit the saved one: {error}. Install that version."

@@ -16,6 +16,7 @@ from iamkit._files.disk import PathLike, as_path
 from iamkit._study.cases import CaseResults, run_cases
 from iamkit._study.report import Report
 from iamkit._study.study_file import StudyFile, read_study
+from iamkit._study.swept import point_out_idle_axes
 from iamkit.plot import COLORS, series
 
 _MAX_LINES = 28  # as many as there are distinct line styles
@@ -66,6 +67,7 @@ def _fill(report: Report, study: StudyFile, results: CaseResults) -> pd.DataFram
         if all((case.scenario.grid.years % 1 == 0).all() for case in study.cases.values()):
             export_iamc(results, report._outputs.reserve("iamc.csv"))
     _add_settings(report, study, results)
+    point_out_idle_axes(study.sweeps, comparisons)
     return summary
 
 

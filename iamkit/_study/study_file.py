@@ -16,12 +16,13 @@ from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._study import objects
 from iamkit._study.cases import Case
 from iamkit._study.node import Node
-from iamkit._study.variation import Variations, count_cases
+from iamkit._study.swept import Swept
+from iamkit._study.variation import Variations, count_cases, swept_in
 
 FORMAT_VERSION = 1
 _OPTIONS = {"optimize": bool, "paths": int, "seed": int, "sampling": str}
 # These may stand at the top, in a model or in a variant. Plug-ins add up; for the rest the innermost wins.
-_LAYER = ("plugins", "metrics", "parameters", "sweep", *_OPTIONS)
+_LAYER = ("plugins", "metrics", "parameters", "sweep", "distributions", *_OPTIONS)
 _UNUSED = {"paths": "nothing is drawn", "seed": "nothing is drawn", "sampling": "no parameter has a distribution"}
 _USUAL_FIGURES = ("cost_per_gdp", "abatement_rate", "emissions", "temperature")
 
@@ -35,6 +36,7 @@ class StudyFile:
     figures: list[str]
     cases: dict[str, Case]
     groups: dict[str, list[str]]
+    sweeps: list[Swept]
 
 
 def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
@@ -56,6 +58,7 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
     drawn: dict[tuple[Any, ...], set[str]] = {}  # the options that some case has a use for, by layer
     cases: dict[str, Case] = {}
     groups: dict[str, list[str]] = {name: [] for name in models}
+    sweeps: list[Swept] = []
     known: dict[str, Any] = {}
     for group, model in models.items():
         with model.located():
@@ -69,6 +72,7 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
                 for key, kind in _OPTIONS.items()
                 if key in layer.value
             }
+            sweeps.append(Swept(group, swept_in(layers), {}))
             for suffix, scenario in variations.of(base, layers, options.get("optimize", True)):
                 own = catalogue(assembly_of(scenario), assembly_of(scenario).setting())
                 known |= own
@@ -85,6 +89,7 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
                         f"two cases would be called {name!r}. Rename a variant or drop a repeated value."
                     )
                 groups[group].append(name)
+                sweeps[-1].cases[name] = case
     for node in root.child("keep", []).items():
         if node.of(str) not in known:
             raise IamkitError.unknown("variable", node.value, known, node.place)
@@ -101,7 +106,7 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
             elif key in layer.value:
                 warn(f"{layer.child(key).place}: this has no effect, since {_UNUSED[key]} in its cases. Remove it.")
     title, description = root.child("title", root.file.stem).of(str), root.child("description", "").of(str)
-    return StudyFile(title, description, [name for name in figures if name in known], cases, groups)
+    return StudyFile(title, description, [name for name in figures if name in known], cases, groups, sweeps)
 
 
 def _draws(case: Case) -> set[str]:

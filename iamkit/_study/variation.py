@@ -8,6 +8,8 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from iamkit._analysis.sweep import axis_labels, check_axes
+from iamkit._assembly.idle import stated
+from iamkit._assembly.parameters import by_path
 from iamkit._basics.errors import IamkitError
 from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._solver.problem import Box
@@ -27,6 +29,11 @@ def count_cases(root: Node, models: Collection[Node], variants: Collection[Node]
     return sum(math.prod((top | own | last).values()) for own in map(lengths, models) for last in inner)
 
 
+def swept_in(layers: list[Node]) -> dict[str, Node]:
+    """Return the axes of one model and variant."""
+    return {path: node for layer in layers for path, node in _entries(layer, "sweep").items()}
+
+
 def _entries(layer: Node, key: str) -> dict[str, Node]:
     return objects.dotted(layer.child(key, {}))
 
@@ -39,6 +46,7 @@ class Variations:
         self._stated: dict[tuple[Any, ...], Node] = {}
         self._used: set[tuple[Any, ...]] = set()
         self._reasons: dict[tuple[Any, ...], str] = {}
+        self._published: dict[str, bool] = {}  # whether each `distributions = true` gave some case a law
 
     def remarks(self) -> Iterator[str]:
         for keys, node in self._stated.items():
@@ -46,6 +54,8 @@ class Variations:
                 yield f"{node.place}: {self._reasons[keys]}"
             elif keys not in self._used:
                 yield f"{node.place}: this has no effect, since every case sets or sweeps it elsewhere. Remove it."
+        for place in (place for place, drew in self._published.items() if not drew):
+            yield f"{place}: this has no effect, since no published distribution is left to draw. Remove it."
 
     def of(self, scenario: Scenario, layers: list[Node], optimize: bool) -> Iterator[tuple[list[str], Scenario]]:
         """Yield the scenario of one model and variant at each point of its sweep."""
@@ -70,9 +80,21 @@ class Variations:
             for path in _outermost_first(nodes, nodes):
                 value = chosen[path] if path in chosen else self._built(case, path, nodes[path])
                 case = _set(case, path, nodes[path], value)
+            case = self._with_published(case, layers, fixed.keys() | swept.keys())
             if optimize and not number:
                 self._check_fitted(case, fixed, swept)
             yield [text for text, _ in point], case
+
+    def _with_published(self, case: Scenario, layers: list[Node], named: set[str]) -> Scenario:
+        """Add the model's own distributions if they are asked for, except where the file states something else."""
+        asked = [layer.child("distributions") for layer in layers if "distributions" in layer.value]
+        if [node.of(bool) for node in asked][-1:] != [True]:
+            return case
+        held = named | set(stated(assembly_of(case)))
+        with asked[-1].located():
+            laws = {path: law for path, law in by_path(case.model.distributions()).items() if path not in held}
+            self._published[asked[-1].place] = bool(laws) or self._published.get(asked[-1].place, False)
+            return case.with_parameters(laws) if laws else case
 
     def _in_force(self, layers: list[Node]) -> tuple[dict[str, Node], dict[str, Node]]:
         """Return the parameters and the sweeps that are left when inner layers have overridden outer ones."""

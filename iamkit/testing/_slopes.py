@@ -12,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit._analysis.blind_spots import is_time
-from iamkit._analysis.jumps import Point, beyond_slopes, declared_jumps, jumps, unexplained
+from iamkit._analysis.jumps import Point, beyond_slopes, jumps, unexplained
 from iamkit._assembly.assembly import Assembly, split
+from iamkit._assembly.jumps import declared_jumps
 from iamkit._basics.arrays import Values
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import in_range
@@ -101,7 +102,7 @@ class _Walker:
 
 def check_slopes(trial: Trial, values: Values) -> None:
     """`values` are those of the trial's first path."""
-    if any(declared_jumps(part) for part in trial.assembly.parts.values()):
+    if declared_jumps(trial.assembly):
         return
     walker = _Walker(trial, values)
     of_state = list(walker.along_the_state())

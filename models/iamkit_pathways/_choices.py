@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from iamkit import IamkitError
+from iamkit import IamkitError, Table, field
 
 USUAL_END = 2100
 
@@ -40,6 +40,24 @@ class Choices:
         for name in ("gdp", "currency"):
             if not isinstance(getattr(self, name), str | None):
                 raise IamkitError(f"`{name}` is {getattr(self, name)!r}. Give it as text.")
+
+
+@attrs.frozen
+class _Option:
+    """Takes a table in any form and unit, as a model's own field would."""
+
+    population: Any = field(unit="million", table=True, gt=0, doc="The population, in place of the runs'.")
+
+
+def population_table(given: Any) -> Table:
+    if np.isscalar(given) or not isinstance(table := _Option(given).population, Table):
+        raise IamkitError(f'`population` is a {type(given).__name__}. Give an iamkit.Table, or "SSP2".')
+    if table.region and table.region.strip().casefold() not in ("world", "global", "wld"):
+        raise IamkitError(
+            f"`population` is for {table.region} alone, and one region is not the world. "
+            "Give the world's, or a table with every region."
+        )
+    return table
 
 
 def split_options(cls: type, options: Mapping[str, Any], where: str) -> tuple[Choices, dict[str, Any]]:

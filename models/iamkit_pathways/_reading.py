@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from iamkit import IamkitError, Table
-from iamkit_pathways._choices import USUAL_END, Choices
+from iamkit import IamkitError
+from iamkit_pathways._choices import USUAL_END, Choices, population_table
 from iamkit_pathways._cost import CONSUMPTION_LOSS, GDP_LOSS, Costs
 from iamkit_pathways._plausible import SSP2_POPULATION, check_cost, check_level
 from iamkit_pathways._published import WORLD, Published
@@ -152,10 +152,8 @@ class Reading:
                 if name := run.find(NAMES["population"], self.regions):
                     self.notes["population"] = f"{name} of {run.scenario}"
                     return self._level("population", run, name, "million")
-        if isinstance(given, Table):
-            table = given.to("million") if given.unit else given
-        elif given is not None and not (isinstance(given, str) and fold(given) == "ssp2"):
-            raise IamkitError(f'`population` is a {type(given).__name__}. Give an iamkit.Table, or "SSP2".')
+        if given is not None and not (isinstance(given, str) and fold(given) == "ssp2"):
+            table = population_table(given)
         if self.choices.regions and not table.regions:
             raise IamkitError(f"{self.scenario} needs a population by region. Pass an iamkit.Table as `population`.")
         if given is None:

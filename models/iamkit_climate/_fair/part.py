@@ -12,6 +12,13 @@ from iamkit_climate._fair.coupling import FairCoupling
 from iamkit_climate._fair.data import PATHS, members
 
 
+def _emissions(gas: str) -> Any:
+    doc = f"{gas} from human activity by year, in place of the path's."
+    declared = field(None, unit=f"Mt {gas}/yr", table=True, doc=doc)
+    declared.metadata["worldwide"] = True  # so a table for World is right in a regional model too
+    return declared
+
+
 @attrs.frozen(kw_only=True, repr=False)
 class Fair(Calibration, Climate):
     """FaIR 2.2 (Leach et al. 2021) with the 841 members of fair-calibrate 1.4.1 (Smith et al. 2024).
@@ -22,12 +29,8 @@ class Fair(Calibration, Climate):
     """
 
     other_emissions: str = field("medium", choices=PATHS, doc="The path of all but the model's CO2 after 2022.")
-    ch4_emissions: Table | float | None = field(
-        None, unit="Mt CH4/yr", table=True, doc="CH4 from human activity by year, in place of the path's."
-    )
-    n2o_emissions: Table | float | None = field(
-        None, unit="Mt N2O/yr", table=True, doc="N2O from human activity by year, in place of the path's."
-    )
+    ch4_emissions: Table | float | None = _emissions("CH4")
+    n2o_emissions: Table | float | None = _emissions("N2O")
     other_forcing: Table | float | None = field(
         None, unit="W/m2", table=True, doc="Forcing of all but CO2, CH4 and N2O by year, in place of the member's."
     )

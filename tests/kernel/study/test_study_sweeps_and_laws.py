@@ -1,0 +1,63 @@
+"""A study file's published distributions, and axes that change nothing."""
+
+import pytest
+
+import iamkit
+from iamkit import IamkitError, IamkitWarning
+from iamkit._scenario.scenario import assembly_of
+from iamkit._study.study_file import read_study
+from iamkit_page import Page09
+
+ELASTICITY = "model.preferences.elasticity"
+
+
+def written(folder, text):
+    (folder / "study.toml").write_text(text)
+    return folder / "study.toml"
+
+
+def uncertain(folder, text):
+    cases = read_study(written(folder, text), {}).cases
+    return {name: set(assembly_of(case.scenario).uncertain) for name, case in cases.items()}
+
+
+def test_published_distributions_yield_to_what_the_file_states(tmp_path):
+    found = uncertain(
+        tmp_path,
+        f"""distributions = true
+        [models.page09]
+        [variants.all]
+        [variants.none]
+        distributions = false
+        [variants.held]
+        parameters = {{ "{ELASTICITY}" = 1.2 }}""",
+    )
+    published = set(Page09().distributions())
+    assert ELASTICITY in published
+    assert found == {"page09, all": published, "page09, none": set(), "page09, held": published - {ELASTICITY}}
+
+
+def test_distributions_are_those_of_the_part_in_place(tmp_path):
+    text = '[models.dice2016]\ndistributions = true\nparameters = { "model.climate" = { type = "fair"%s } }'
+    assert uncertain(tmp_path, text % "") == {"dice2016": {"model.climate.member"}}
+    with pytest.warns(IamkitWarning, match="line 2.*no published distribution"):
+        assert uncertain(tmp_path, text % ", member = 1234") == {"dice2016": set()}
+
+
+def test_distributions_must_be_true_or_false(tmp_path):
+    with pytest.raises(IamkitError, match="line 1"):
+        uncertain(tmp_path, 'distributions = "all"\n[models.dice2016]')
+
+
+@pytest.mark.slow
+def test_only_the_axis_that_changes_nothing_is_pointed_out(tmp_path):
+    text = """optimize = false
+        figures = ["temperature"]
+        plugins = [{ type = "limit", variable = "temperature", upper = 20 }]
+        [sweep]
+        "model.climate.sensitivity" = [2, 3, 4]
+        "limit.temperature.upper" = [20, 30]
+        [models.dice2016]"""
+    with pytest.warns(IamkitWarning, match=r"line 6.*Sweeping limit\.temperature\.upper changes nothing") as caught:
+        iamkit.run_study(written(tmp_path, text), tmp_path / "out")
+    assert sum(warning.category is IamkitWarning for warning in caught) == 1
