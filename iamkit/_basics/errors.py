@@ -43,7 +43,7 @@ def blame(component: object, method: str) -> Iterator[None]:
     """Turn a failure in a model's or plug-in's code into an error that names the method, in whichever part."""
     try:
         yield
-    except IamkitError:
+    except (IamkitError, IamkitWarning):  # the user's filter may have made an error of a warning
         raise
     except Exception as error:
         kind = type(error).__name__

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import warnings
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -65,8 +66,7 @@ class Variations:
                     scenario = scenario.attach(self._builder.component("plugins", node))
         fixed, swept = self._in_force(layers)
         inside = {path: node for path, node in fixed.items() if any(_within(path, part) for part in swept)}
-        for path in _outermost_first(fixed.keys() - inside.keys(), fixed):
-            scenario = _set(scenario, path, fixed[path], self._built(scenario, path, fixed[path]))
+        scenario = self._with(scenario, {path: node for path, node in fixed.items() if path not in inside}, {})
 
         axes: dict[str, list[tuple[str, Any]]] = {}
         for path, node in swept.items():
@@ -74,16 +74,24 @@ class Variations:
                 values = check_axes({path: [self._built(scenario, path, item) for item in node.items()]})[path]
                 labels = [text if isinstance(text, str) else f"{text:.12g}" for text in axis_labels(values)]
             axes[path] = [(f"{path} = {text}", value) for text, value in zip(labels, values, strict=True)]
-        nodes = swept | inside
         for number, point in enumerate(itertools.product(*axes.values())):
-            case, chosen = scenario, {path: value for path, (_, value) in zip(axes, point, strict=True)}
-            for path in _outermost_first(nodes, nodes):
-                value = chosen[path] if path in chosen else self._built(case, path, nodes[path])
-                case = _set(case, path, nodes[path], value)
+            chosen = {path: value for path, (_, value) in zip(axes, point, strict=True)}
+            case = self._with(scenario, swept | inside, chosen)
             case = self._with_published(case, layers, fixed.keys() | swept.keys())
             if optimize and not number:
                 self._check_fitted(case, fixed, swept)
             yield [text for text, _ in point], case
+
+    def _with(self, scenario: Scenario, nodes: dict[str, Node], chosen: dict[str, Any]) -> Scenario:
+        """Set the values one by one, so that an error has its line, and then at once, so that only the end can warn."""
+        values, halfway, doubtful = {}, scenario, False
+        for path in sorted(nodes, key=lambda path: path.count(".")):  # whole parts first: paths may lead into them
+            values[path] = chosen[path] if path in chosen else self._built(halfway, path, nodes[path])
+            with nodes[path].located(), warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                halfway = halfway.with_parameters({path: values[path]})
+            doubtful = doubtful or bool(caught)
+        return scenario.with_parameters(values) if doubtful else halfway
 
     def _with_published(self, case: Scenario, layers: list[Node], named: set[str]) -> Scenario:
         """Add the model's own distributions if they are asked for, except where the file states something else."""
@@ -145,13 +153,3 @@ class Variations:
 
 def _within(path: str, part: str) -> bool:
     return path.startswith(f"{part}.")
-
-
-def _outermost_first(paths: Collection[str], order: dict[str, Node]) -> list[str]:
-    """Put whole parts first, since other paths may lead into them."""
-    return sorted((path for path in order if path in paths), key=lambda path: path.count("."))
-
-
-def _set(scenario: Scenario, path: str, node: Node, value: Any) -> Scenario:
-    with node.located():
-        return scenario.with_parameters({path: value})

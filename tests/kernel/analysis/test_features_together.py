@@ -1,5 +1,6 @@
 """Units, labels and sources where two features meet."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +96,8 @@ def test_a_pathways_population_follows_its_unit_and_labels():
         np.testing.assert_allclose(pathway(population=given).runs.population[[0, -1]], [7800, 9000])
     with pytest.raises(IamkitError, match="one region is not the world"):
         pathway(population=Table([2020, 2100], [330, 400], region="US"))
+
+
+def test_a_warning_that_is_made_an_error_does_not_blame_the_model():
+    with warnings.catch_warnings(action="error"), pytest.raises(IamkitWarning):
+        Scenario(Dice2023(climate=Fair()))

@@ -61,3 +61,10 @@ def test_only_the_axis_that_changes_nothing_is_pointed_out(tmp_path):
     with pytest.warns(IamkitWarning, match=r"line 6.*Sweeping limit\.temperature\.upper changes nothing") as caught:
         iamkit.run_study(written(tmp_path, text), tmp_path / "out")
     assert sum(warning.category is IamkitWarning for warning in caught) == 1
+
+
+def test_a_warning_is_about_the_finished_case_and_not_a_step_on_the_way(tmp_path):
+    text = '[models.dice2023.parameters]\n"model.climate" = { type = "fair" }\n'
+    with pytest.warns(IamkitWarning, match="gains nothing"):
+        uncertain(tmp_path, text)
+    assert uncertain(tmp_path, text + '"model.other_gases.gas_ratio" = 1') == {"dice2023": set()}
