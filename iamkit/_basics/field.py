@@ -12,7 +12,7 @@ import numpy as np
 
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError
-from iamkit._basics.labels import has_labels, labelled
+from iamkit._basics.labels import Axis, Labelled, has_labels, labelled
 from iamkit._basics.stated import Stated, depends_on_model, in_unit, stated, units_of
 from iamkit._basics.table import Table, as_table, is_tabular
 
@@ -70,6 +70,8 @@ def field(
         if unit is None or value is None or type(value) is float or isinstance(value, jax.core.Tracer):
             return value
         where = f"{type(owner).__name__}.{attribute.name}"
+        if array and not table and isinstance(value, Table):
+            value = _as_array(value)
         try:
             value = as_table(value) if table and is_tabular(value) else as_stated(value, array)
         except IamkitError as error:
@@ -119,6 +121,11 @@ def as_stated(value: Any, array: bool = True) -> Any:
         return as_numbers(value)
     given = labelled(value)
     return stated(given.values, given) if given.unit or (given.axes and array) else as_numbers(given.values)
+
+
+def _as_array(table: Table) -> Any:
+    axes = (Axis(table.by, table.years), *[Axis("region", table.regions)] * bool(table.regions))
+    return stated(table.values, Labelled(table.values, axes, table.unit, table.region))
 
 
 def in_range(values: Any, limits: Mapping[str, float]) -> np.ndarray:

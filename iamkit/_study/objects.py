@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
+import xarray as xr
 
 from iamkit._assembly.registry import installed
 from iamkit._basics.component import fields
@@ -18,6 +19,7 @@ from iamkit._study.laws import building, joint, law, states_a_law
 from iamkit._study.node import Node
 
 _MARKERS = ("type", "file", "distribution")
+_QUANTITY = {"value", "unit"}
 _TABLE_OPTIONS = ("extend", "unit", "region", "by")
 _QUANTITIES = {"1/yr": "rate", "1/yr^1.5": "rate", "that of the control": "share", "yr": "lifetime"}
 
@@ -87,6 +89,8 @@ def _value(node: Node, unit: str | None) -> Any:
         return node.value
     if "joint" in node.value:
         raise node.error("a joint law names its own paths. Give it an entry of its own among the `parameters`.")
+    if node.value.keys() == _QUANTITY:
+        return xr.DataArray(_numbers(node.child("value")), attrs={"units": node.child("unit").of(str)})
     if "file" in node.value:
         declared = list(inspect.signature(read_table).parameters.values())[1:]
         given = node.table(["file", *(parameter.name for parameter in declared)])
@@ -95,6 +99,14 @@ def _value(node: Node, unit: str | None) -> Any:
         options.setdefault("quantity", _QUANTITIES.get(unit or "", "number"))
         return read_table(node.file.parent / options.pop("file"), **options)
     return _inline(node)
+
+
+def _numbers(node: Node) -> Any:
+    if isinstance(node.value, list):
+        return [_numbers(item) for item in node.items()]
+    if type(node.value) not in (int, float):
+        raise node.error("only numbers can have a unit. Give a number or a list of them.")
+    return node.value
 
 
 def _option(node: Node, kind: str) -> Any:
@@ -128,7 +140,7 @@ def _is_a_value(table: Mapping[str, Any]) -> bool:
     keys = table.keys() - set(_TABLE_OPTIONS)
     if not table or table.keys() & set(_MARKERS) or table.keys() == {"extend"} or (keys and all(map(_is_date, keys))):
         return True
-    if states_a_law(table.get("independent")):
+    if table.keys() == _QUANTITY or states_a_law(table.get("independent")):
         return True
     if all(key.islower() for key in keys):
         return False

@@ -60,10 +60,8 @@ class Variations:
 
     def of(self, scenario: Scenario, layers: list[Node], optimize: bool) -> Iterator[tuple[list[str], Scenario]]:
         """Yield the scenario of one model and variant at each point of its sweep."""
-        for key in ("plugins", "metrics"):
-            for node in (node for layer in layers for node in layer.child(key, []).items()):
-                with node.located():
-                    scenario = scenario.attach(self._builder.component("plugins", node))
+        listed = [node for key in ("plugins", "metrics") for layer in layers for node in layer.child(key, []).items()]
+        scenario = self._attached(scenario, listed)
         fixed, swept = self._in_force(layers)
         inside = {path: node for path, node in fixed.items() if any(_within(path, part) for part in swept)}
         scenario = self._with(scenario, {path: node for path, node in fixed.items() if path not in inside}, {})
@@ -81,6 +79,22 @@ class Variations:
             if optimize and not number:
                 self._check_fitted(case, fixed, swept)
             yield [text for text, _ in point], case
+
+    def _attached(self, scenario: Scenario, nodes: list[Node]) -> Scenario:
+        """Attach all at once, since one may need a later one. An error goes to the first with which it arises."""
+        plugins = []
+        for node in nodes:
+            with node.located():
+                plugins.append(self._builder.component("plugins", node))
+        try:
+            return scenario.attach(*plugins) if plugins else scenario
+        except (IamkitError, TypeError, ValueError, ArithmeticError, LookupError, MemoryError) as error:
+            cause = _cause(error)
+            culprit = next(
+                (node for k, node in enumerate(nodes) if _refusal(scenario, plugins[: k + 1]) == cause), None
+            )
+            with (culprit or nodes[-1]).located():
+                raise
 
     def _with(self, scenario: Scenario, nodes: dict[str, Node], chosen: dict[str, Any]) -> Scenario:
         """Set the values one by one, so that an error has its line, and then at once, so that only the end can warn."""
@@ -149,6 +163,20 @@ class Variations:
     def _built(self, scenario: Scenario, path: str, node: Node) -> Any:
         units = {known: attribute.metadata.get("unit") for known, _, attribute, _ in assembly_of(scenario).fields()}
         return self._builder.value(node, units.get(path))
+
+
+def _cause(error: Exception) -> str:
+    """Leave out the valid names, which grow with each plug-in."""
+    return str(error).partition(" Did you mean")[0].partition(" Valid choices")[0]
+
+
+def _refusal(scenario: Scenario, plugins: list[Any]) -> str | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            scenario.attach(*plugins)
+    except Exception as error:
+        return _cause(error)
+    return None
 
 
 def _within(path: str, part: str) -> bool:

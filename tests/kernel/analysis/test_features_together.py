@@ -3,6 +3,7 @@
 import warnings
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ import iamkit
 from iamkit import CarbonBudget, IamkitError, IamkitWarning, Scenario, Table
 from iamkit_climate import Fair
 from iamkit_dice import Dice2016, Dice2023
+from iamkit_page import Page09
 from iamkit_pathways import Pathway
 from iamkit_rice import Rice2010
 
@@ -101,3 +103,12 @@ def test_a_pathways_population_follows_its_unit_and_labels():
 def test_a_warning_that_is_made_an_error_does_not_blame_the_model():
     with warnings.catch_warnings(action="error"), pytest.raises(IamkitWarning):
         Scenario(Dice2023(climate=Fair()))
+
+
+def test_an_array_by_step_and_region_takes_a_table():
+    scenario, path = Scenario(Page09()), "model.economy.output_growth"
+    usual = np.asarray(scenario.parameters()[path])
+    table = Table(scenario.grid.years, 200 * usual[:, ::-1], scenario.model.regions[::-1], unit="%/yr")
+    np.testing.assert_allclose(scenario.with_parameters({path: table}).parameters()[path], 2 * usual)
+    with pytest.raises(IamkitError, match="no value for 2009"):
+        scenario.with_parameters({path: attrs.evolve(table, years=scenario.grid.years + 5)})

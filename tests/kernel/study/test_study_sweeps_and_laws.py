@@ -68,3 +68,24 @@ def test_a_warning_is_about_the_finished_case_and_not_a_step_on_the_way(tmp_path
     with pytest.warns(IamkitWarning, match="gains nothing"):
         uncertain(tmp_path, text)
     assert uncertain(tmp_path, text + '"model.other_gases.gas_ratio" = 1') == {"dice2023": set()}
+
+
+def test_a_number_with_a_unit_means_the_same_in_every_model(tmp_path):
+    text = """plugins = [{ type = "carbon_budget", total = { value = 1100, unit = "Gt CO2" } }]
+        [models.rice2010]
+        [models.dice2016]
+        parameters = { "model.climate.sensitivity" = { value = 5.4, unit = "degF" } }
+        sweep = { "carbon_budget.total" = [{ value = 300, unit = "GtC" }] }"""
+    rice, dice = (case.scenario for case in read_study(written(tmp_path, text), {}).cases.values())
+    totals = [scenario.get(iamkit.CarbonBudget).total for scenario in (rice, dice)]
+    assert [*totals, dice.model.climate.sensitivity] == pytest.approx([300, 1100, 3])
+
+
+def test_a_plugin_may_need_one_that_is_listed_later_and_an_error_keeps_its_line(tmp_path):
+    text = """plugins = [{ type = "constant", control = "air_capture", value = 1 },
+        { type = "abatement_funding", stream = "%s" },
+        "air_capture"]
+        [models.dice2016]"""
+    assert uncertain(tmp_path, text % "air_capture_cost") == {"dice2016": set()}
+    with pytest.raises(IamkitError, match=r"plugins\[[23]\].*unknown cost stream 'capture'"):
+        uncertain(tmp_path, text % "capture")
