@@ -194,7 +194,9 @@ def label(component: object, default: object = None) -> str:
         usual: Any = getattr(default, attribute.name, attribute.default)
         if hasattr(usual, "factory") and not getattr(usual, "takes_self", True):
             usual = usual.factory()
-        if isinstance(value, Component):
+        if isinstance(value, Component) and type(value).__str__ is not object.__str__:  # it has a short name
+            shown.append(f"{attribute.name}={value}")
+        elif isinstance(value, Component):
             text = label(value, usual if type(usual) is type(value) else None)
             if type(usual) is not type(value) or not text.endswith("()"):
                 shown.append(f"{attribute.name}={text}")

@@ -39,7 +39,7 @@ def warn_of_idle_climate_settings(model: Any) -> None:
 
 
 def _pays_for_other_gases_unasked(gases: Any) -> bool:
-    declared = attrs.fields_dict(AbatableGases)
+    declared: dict[str, Any] = attrs.fields_dict(AbatableGases)
     ratios = ("initial_gas_ratio", "final_gas_ratio", "gas_ratio")
     return isinstance(gases, AbatableGases) and all(
         np.array_equal(getattr(gases, name), declared[name].default) for name in ratios

@@ -156,14 +156,14 @@ class Pathway(Model):
 
     def check_plugins(self, plugins: Sequence[iamkit.Component], grid: TimeGrid) -> None:
         for plugin in plugins:
-            name, is_scc = type(plugin).__name__, isinstance(plugin, iamkit.SocialCostOfCarbon)
+            name, is_scc = type(plugin).__name__, isinstance(plugin, iamkit.SocialCostOfCarbon | iamkit.AgencyScc)
             if isinstance(self.climate, str) and (is_scc or {*getattr(plugin, "levers", ())} - {*self.levers}):
                 raise IamkitError(
                     f"{name} needs a climate that responds, but this Pathway's temperature is the reported one, "
                     'which no emission or forcing moves. Leave out climate="reported".'
                 )
             last, lends = grid.years[-1], isinstance(plugin, iamkit.CostTransformation) and plugin.bond_horizon(grid)
-            if is_scc and grid.boundaries[-1] < _LONG_ENOUGH:
+            if is_scc and getattr(plugin, "horizon", None) is None and grid.boundaries[-1] < _LONG_ENOUGH:
                 problem = f"counts no damage after {last:g}, so it is too low, and falls to 0 by then"
             elif lends and last <= self.runs.last_year:
                 problem = f"must settle everything by {last:g}, which piles payments up in the last years"

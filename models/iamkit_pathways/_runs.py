@@ -43,6 +43,11 @@ class Runs(Component):
             if np.shape(values) != shape:
                 raise IamkitError(f"Runs.{name} has the shape {np.shape(values)}. Give a value for each year: {shape}.")
 
+    def __str__(self) -> str:
+        notes = dict(self.provenance or ())
+        names = [notes[key] for key in ("source_model", "source_scenario") if key in notes]
+        return f"<{', '.join(names) or 'runs'}>"
+
     def _series(self) -> dict[str, Any]:
         names = (own.name for own in attrs.fields(type(self)) if "unit" in own.metadata)
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}

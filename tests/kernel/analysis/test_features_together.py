@@ -112,3 +112,17 @@ def test_an_array_by_step_and_region_takes_a_table():
     np.testing.assert_allclose(scenario.with_parameters({path: table}).parameters()[path], 2 * usual)
     with pytest.raises(IamkitError, match="no value for 2009"):
         scenario.with_parameters({path: attrs.evolve(table, years=scenario.grid.years + 5)})
+
+
+def test_an_agencys_scc_on_a_pathway_needs_a_climate_and_a_horizon():
+    open_ended = iamkit.AgencyScc(0.03, years=2020)
+    with pytest.raises(IamkitError, match="needs a climate that responds"):
+        Scenario(pathway(climate="reported")).attach(open_ended)
+    with pytest.warns(IamkitWarning, match="counts no damage after 2100"):
+        Scenario(pathway()).attach(open_ended)
+    assert Scenario(pathway()).attach(attrs.evolve(open_ended, horizon=2100)).plugins
+
+
+def test_a_message_names_a_pathway_by_its_runs():
+    with pytest.raises(IamkitError, match=r"on Pathway\(runs=<[^=]*Net zero>\): unknown control"):
+        Scenario(pathway()).attach(iamkit.CarbonPrice(50))
