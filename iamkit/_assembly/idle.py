@@ -31,7 +31,7 @@ class _Entry(NamedTuple):
 def _entries(part: Any, path: str, usual: Any = None) -> Iterator[_Entry]:
     for attribute in fields(part):
         value, default, where = getattr(part, attribute.name), attribute.default, f"{path}.{attribute.name}"
-        own = getattr(usual, attribute.name, default)
+        own: Any = getattr(usual, attribute.name, default)
         if isinstance(value, Component) and not attribute.metadata.get("table"):
             yield from _entries(value, where, own.factory() if not getattr(own, "takes_self", True) else own)
             continue

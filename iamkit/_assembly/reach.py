@@ -83,7 +83,7 @@ def _each_step(model: Structure) -> Callable[[np.ndarray], np.ndarray]:
         grid = alone.grid
         clock = {"index": np.arange(len(grid)), "year": grid.years, "time": grid.times, "length": grid.lengths}
         # A start may itself follow from the parameter, so all steps take one plain value for each control.
-        plain = {name: jnp.full(one.start.shape[1:], 0.25) for name, one in alone.setting().controls.items()}
+        plain = {name: jnp.full(np.shape(one.start)[1:], 0.25) for name, one in alone.setting().controls.items()}
         by_step = jax.tree.map(jnp.asarray, (clock, alone.model_drivers()))
         return jax.lax.map(lambda row: _step(alone.model, plain, *row), by_step)
 
@@ -95,7 +95,8 @@ def _step(model: Model, controls: Values, clock: Values, drivers: PyTree) -> jax
     rates = dict.fromkeys(("short_rate", "forward_rate", "discount_factor"), jnp.full((), 0.02))
     with blame(model, "produce or consume"):
         state = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), dict(model.initial_state()))
-        step = Step(**clock, **rates, drivers=drivers, state=state, emissions_pulse=zero)
+        known: Values = {**clock, **rates}
+        step = Step(**known, drivers=drivers, state=state, emissions_pulse=zero)
         flows = model.produce(dict(state), dict(controls), step)
         costs = {stream: flows[stream] for stream in model.cost_streams}
         step = attrs.evolve(step, gross_output=flows["gross_output"], consumption_pulse=zero)

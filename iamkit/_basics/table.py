@@ -131,7 +131,8 @@ def as_table(value: Any) -> Table:
     regions: tuple[str, ...] = named[0] if named else ()
     region = given.region
     if len(regions) == 1:
-        values, regions, region = values[:, 0], (), regions[0]
+        region = regions[0]
+        values, regions = values[:, 0], ()
     by: Any = "maturity" if dated and given.axes[dated[0]].kind == "maturity" else "year"
     return Table(np.sort(years), values, regions, None if dated else "hold", unit=given.unit, region=region, by=by)
 

@@ -117,7 +117,7 @@ def _conversion(source: Terms, target: Terms) -> Conversion:
     rest = {name: n for name, n in ratio.powers.items() if name not in gases and name not in money}
     powers = {name: n for name, n in rest.items() if name != "yr"}
     lone_gas = bool(mine or theirs) and not (source.powers and target.powers)
-    if lone_gas or sum(money.values()) or len(money) > 2 or rest.keys() & _OWN or (rest and not powers):
+    if lone_gas or sum(money.values()) != 0 or len(money) > 2 or rest.keys() & _OWN or (rest and not powers):
         _require_known(powers)
         raise _misfit()
     scale = float(f"{ratio.scale * _physical(rest):.14g}")  # sheds the rounding of powers of ten

@@ -26,6 +26,10 @@ _ROUNDING = 0.1  # of the distance between knots
 _SLACK = 0.02  # of the span of the knots, by which a variable may outgrow them
 
 
+def _names(doc: str) -> Any:
+    return attrs.field(converter=lambda on: as_names(on, "on"), metadata={"static": True, "doc": doc})
+
+
 @attrs.frozen
 class Adaptive(FreeForm):
     """Sets a control by the date and by what is known at that date. `optimize` fits the rule.
@@ -35,10 +39,7 @@ class Adaptive(FreeForm):
     keeps the bounds of `FreeForm`, and equal values give the open-loop policy. Until it is fitted, it is that policy.
     """
 
-    on: tuple[str, ...] = attrs.field(
-        converter=functools.partial(as_names, argument="on"),
-        metadata={"static": True, "doc": "The variables, by their names in the result, or the paths of parameters."},
-    )
+    on: tuple[str, ...] = _names("The variables, by their names in the result, or the paths of parameters.")
     knots: int | None = field(
         None,
         unit="1",
@@ -133,11 +134,11 @@ class Adaptive(FreeForm):
         if (np.maximum(below, above) <= room).all():
             return self
         nodes = np.indices((self._knots,) * len(self.on)).reshape(len(self.on), -1)
-        at_nodes = [positions[..., number, chosen] for number, chosen in enumerate(nodes)]
-        rule = _interpolate(
+        at_nodes: list[Any] = [positions[..., number, chosen] for number, chosen in enumerate(nodes)]
+        moved = _interpolate(
             at_nodes, self.positions[..., None, :, :], self.rounding[..., None, :], self.rule[..., None, :]
         )
-        return attrs.evolve(self, positions=positions, rounding=rounding, rule=np.asarray(rule))
+        return attrs.evolve(self, positions=positions, rounding=rounding, rule=np.asarray(moved))
 
     def drivers(self, setting: Setting) -> Any:
         if self.rule is None:

@@ -88,7 +88,8 @@ def build_dataset(assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, 
     coords["step_length"] = ("year", assembly.grid.lengths, {"units": "yr", "long_name": "Step length"})
     attributes: dict[str, Any] = {"model": type(assembly.model).__name__, "currency": assembly.model.currency}
     with blame(assembly.model, "notes"):
-        attributes = {**assembly.model.notes(), **attributes}
+        notes = assembly.model.notes  # an older model may have a field of that name
+        attributes = {**(notes() if callable(notes) else {}), **attributes}
     attributes |= {"conversions": note} if (note := conversions(assembly.parts)) else {}
     if paths is not None:
         coords["path"] = np.arange(plan.count)

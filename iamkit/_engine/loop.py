@@ -205,7 +205,8 @@ class Loop:
     def _pay(
         self, costs: Values, state: State, known: Values, now: Step, row: Values
     ) -> tuple[Values, list[PyTree], Values]:
-        costs, following, accounts = dict.fromkeys(self.setting.cost_streams, self.zero) | costs, [], {}
+        costs, following = dict.fromkeys(self.setting.cost_streams, self.zero) | costs, []
+        accounts: Values = {}
         for plugin, own, drivers in zip(
             self.transformations, state.transformations, row["transformations"], strict=True
         ):
@@ -299,5 +300,6 @@ class Loop:
 
         read = {name if name in values else name.removeprefix("world_") for name in self.read}
         levers = {lever: self.zero if lever == "emissions" else 0.0 for lever in ("emissions", *self.model.levers)}
-        self.settled = read & independent_of((row["start"], levers), lambda x: self._produce(state, *x, now, row)[1])
+        choices = row["start"], levers
+        self.settled = read & independent_of(choices, lambda x: self._produce(state, x[0], x[1], now, row)[1])
         return {name: jnp.asarray(values[name], float) for name in sorted(read - self.settled)}

@@ -20,7 +20,7 @@ def check_pulses(assembly: Assembly, name: str) -> None:
     controls, middle = assembly.setting().controls, len(assembly.grid) // 2
     shape = (len(assembly.grid), len(assembly.model.regions))[: 1 + bool(assembly.model.regions)]
     none = {key: np.zeros(shape) for key in ("emissions", "consumption", "added_cost")}
-    none |= {control: np.zeros(limits.start.shape) for control, limits in controls.items()}
+    none |= {control: np.zeros(np.shape(limits.start)) for control, limits in controls.items()}
     plain = run(none)
     if not np.isclose(plain["discount_factor"][0], 1):
         raise IamkitError(f"{name}.discount_factors does not start at 1. Its `times` count years from the first step.")

@@ -80,7 +80,7 @@ class _Walker:
             yield _Direction(stream, self._towards(**{stream: values["gross_output"]}), -0.2, 0.5)
         for control, limits in assembly.setting().controls.items():
             for bound in (limits.lower, limits.upper):
-                way = np.where(np.isfinite(bound), bound - values[control], 0)
+                way: Any = np.where(np.isfinite(bound), bound - values[control], 0)
                 yield _Direction(control, self._towards(**{control: way}), 0, 0.98)
         if assembly.one("discounting"):
             yield _Direction("the rates", self._towards(noise=self.trial.noise[1]), -3, 3)
@@ -106,7 +106,7 @@ def check_slopes(trial: Trial, values: Values) -> None:
         return
     walker = _Walker(trial, values)
     of_state = list(walker.along_the_state())
-    aside = 1e-3 * sum(direction.vector / (k + 1) for k, direction in enumerate(of_state))
+    aside = 1e-3 * np.sum([direction.vector / (k + 1) for k, direction in enumerate(of_state)], axis=0)
     for direction in (*of_state, *walker.along_the_parameters()):
         for share in (0.0031, 0.11):  # off the round numbers at which kinks tend to lie
             _check_slope(walker, direction, share * max(direction.lower, direction.upper, key=abs))

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit import field, power
-from iamkit_page._inputs import CURRENCY, GAPS, INPUTS, PROGRESS, Values
+from iamkit import IamkitError, field, power
+from iamkit_page._inputs import CURRENCY, GAPS, INPUTS, PROGRESS, REGIONS, YEARS, Values
 from iamkit_page._part import Part, means, regional
 
 _MEAN = means("economy")
@@ -16,7 +16,15 @@ _MEAN = means("economy")
 
 def _growth(name: str, doc: str) -> Any:
     doc = f"{doc} in the years up to each date. By date and region."
-    return field(np.array(INPUTS[name]), array=True, unit="1/yr", gt=-0.5, lt=0.5, doc=doc)
+    return field(
+        np.array(INPUTS[name]),
+        array=True,
+        unit="1/yr",
+        gt=-0.5,
+        lt=0.5,
+        doc=doc,
+        overridden_by=name.removesuffix("_growth"),
+    )
 
 
 def compound(rates: Any) -> jax.Array:
@@ -42,16 +50,37 @@ class Economy(Part):
     )
     output_growth: Any = _growth("output_growth", "Growth of GDP")
     population_growth: Any = _growth("population_growth", "Growth of population")
+    output: Any = field(
+        None, unit=f"trillion {CURRENCY}/yr", gt=0, table=True, doc="GDP by year and region, from 2009."
+    )
+    population: Any = field(None, unit="million", gt=0, table=True, doc="Population by year and region, from 2009.")
     savings_rate: float = field(_MEAN["savings_rate"], unit="1", ge=0, lt=1, doc="The savings rate, s.")
     technical_change: float = field(
         _MEAN["technical_change"], unit="1", gt=0, doc="Unit costs of abatement and adaptation, 2200 over 2008."
     )
 
+    def check(self) -> None:
+        """Raise `IamkitError` unless each table gives all regions at all dates."""
+        for name in ("output", "population"):
+            if (table := getattr(self, name)) is not None:
+                if not getattr(table, "regions", ()):
+                    raise IamkitError(
+                        f"Economy.{name} is one series. Give a table with one for each of {', '.join(REGIONS)}."
+                    )
+                table.at(YEARS, REGIONS)
+
+    def growth(self, name: str) -> jax.Array:
+        """Return the annual growth of `output` or `population` up to each date, from its table if there is one."""
+        if (table := getattr(self, name)) is None:
+            return getattr(self, f"{name}_growth")
+        levels = jnp.vstack([getattr(self, f"initial_{name}"), table.at(YEARS, REGIONS)])
+        return jnp.expm1(jnp.diff(jnp.log(levels), axis=0) / GAPS[:, None])
+
     def drivers(self) -> Values:
         """Return output, population, the output that would give each person q*, and the level of unit costs."""
-        population = self.initial_population * compound(self.population_growth)
+        population = self.initial_population * compound(self.growth("population"))
         return {
-            "output": self.initial_output * compound(self.output_growth),
+            "output": self.initial_output * compound(self.growth("output")),
             "population": population,
             "reference_output": population * self.initial_output[0] / self.initial_population[0],
             "unit_cost": power(self.technical_change, PROGRESS),

@@ -76,6 +76,7 @@ class Page09(Model):
         for attribute in attrs.fields(Page09):
             if isinstance(attribute.default, Part):
                 check_shapes(getattr(self, attribute.name), attribute.default, f"model.{attribute.name}")
+        self.economy.check()
         self._series("sulphur"), self._series("other_forcing")
 
     def _series(self, name: str) -> ArrayLike:

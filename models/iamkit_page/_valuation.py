@@ -34,7 +34,7 @@ def consumption_discount(run: Run) -> jax.Array:
     """Return each region's discount factor from 2008, at the rate ρ + η (growth of GDP − growth of population)."""
     model, factors = page_of(run.setting), first_year_discount(run) * run["discount_factor"]
     time_preference = jnp.expm1(-jnp.diff(jnp.log(factors), prepend=0.0) / GAPS)
-    growth = model.economy.output_growth - model.economy.population_growth
+    growth = model.economy.growth("output") - model.economy.growth("population")
     return 1 / compound(time_preference[:, None] + model.preferences.elasticity * growth)
 
 

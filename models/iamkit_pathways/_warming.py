@@ -75,7 +75,7 @@ class Computed(_Warming):
     @functools.cached_property
     def _coupling(self) -> Coupling:
         # FaIR's own emissions of these gases are set to 0, and `update` hands it the runs' as a feedback would.
-        silenced = {f"{gas}_emissions": 0.0 for gas in self._gases}
+        silenced: dict[str, Any] = {f"{gas}_emissions": 0.0 for gas in self._gases}
         part = attrs.evolve(self.part, **silenced) if isinstance(self.part, Fair) else self.part
         return part.couple(year=self.runs.start, observed=self.observed or _OBSERVED, emissions_unit="GtCO2")
 

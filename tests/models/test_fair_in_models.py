@@ -29,6 +29,7 @@ class Shade(iamkit.Feedback):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [Dice2013, Dice2016, Dice2023, Rice2010])
+@pytest.mark.filterwarnings("ignore:Dice2023 pays for abating other gases")
 def test_a_model_gets_the_climate_of_its_own_emissions(model):
     result = Scenario(model(climate=Fair())).simulate()
     years = result.scenario.grid.years
@@ -108,6 +109,7 @@ def changed(model, path, value):
         (lambda: Fair(other_forcing=0).distributions(), "same aerosols"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Dice2023 pays for abating other gases")
 def test_what_is_idle_or_easily_mistaken_is_pointed_out(build, message):
     with pytest.warns(IamkitWarning, match=message):
         build()
@@ -118,6 +120,7 @@ def test_a_distribution_of_one_parameter_is_pointed_out():
         Scenario(Dice2016(climate=Fair(kappa1=1.3))).with_parameters({"model.climate.kappa1": stats.uniform(1, 1)})
 
 
+@pytest.mark.filterwarnings("ignore:Dice2023 pays for abating other gases")
 def test_the_gas_ratio_still_counts_in_dice2023():
     assert changed(Dice2023, "other_gases.gas_ratio", 1).model.other_gases.gas_ratio == 1
 

@@ -265,3 +265,15 @@ def test_the_levers():
     close(poorer["adaptation_cost"], 0.99 * plain["adaptation_cost"])
     close(poorer["total_impacts"] - plain["total_impacts"], plain.welfare - poorer.welfare, rtol=5e-3)
     assert poorer.welfare < plain.welfare
+
+
+def test_population_and_output_come_from_tables_in_any_unit():
+    usual = PAGE.simulate()
+    people = (usual["population"] * 1.1 / 1000).assign_attrs(units="billion").sortby("region")
+    given = PAGE.with_parameters(
+        {"model.economy.population": people, "model.economy.output": usual["gross_output"]}
+    ).simulate()
+    close(given["population"], 1.1 * usual["population"])
+    close(given["gross_output"], usual["gross_output"])
+    with refused("one series"):
+        PAGE.with_parameters({"model.economy.population": {2009: 7000, 2200: 9000}})
