@@ -83,9 +83,8 @@ def chunk_function(structure: Structure, batched: bool, wanted: frozenset[str] |
     return jit(lambda spent, *arguments: values(*arguments), use, donate_argnums=0, keep_unused=True)
 
 
-@cached
-def solver_functions(structure: Structure, layout: Layout, batched: bool) -> tuple[Any, Any]:
-    """Return welfare and the constrained variables by path, and the gradient of a weighted sum of them."""
+def path_outputs(structure: Structure, layout: Layout) -> Callable[..., Values]:
+    """Return welfare and the constrained variables by path, as a function of the free parameters."""
 
     def forward(x: Any, numbers: Any, chunk: Chunk, rescaling: Any, extra_consumption: Any) -> Values:
         assembly = structure.unpack(numbers).override(spread(layout, x))
@@ -98,6 +97,14 @@ def solver_functions(structure: Structure, layout: Layout, batched: bool) -> tup
             }
 
         return over_paths(one, chunk, axis=0)
+
+    return forward
+
+
+@cached
+def solver_functions(structure: Structure, layout: Layout, batched: bool) -> tuple[Any, Any]:
+    """Return `path_outputs` compiled, and the gradient of a weighted sum of those outputs."""
+    forward = path_outputs(structure, layout)
 
     def backward(weights: Values, x: Any, *rest: Any) -> tuple[Any, Any]:
         if batched and x.size <= FORWARD_MODE_UP_TO:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from iamkit._engine.simulate import LIMIT_TOLERANCE
+from iamkit._solver.curvature import Curvature
 from iamkit._solver.methods import Method, drive, lbfgs
 from iamkit._solver.problem import Problem
 from iamkit._solver.search import Budget, Search
@@ -20,6 +21,10 @@ from iamkit._solver.search import Budget, Search
 TOLERANCE = 1e-6  # a gain of 5e-13 of the value of all output is left, which is near the rounding of welfare
 _ROUNDS = 60  # each must cut the miss by 4 or raise the penalty by 4, so this spans any range of scales
 _FIRST_PENALTY, _MOST_PENALTY = 10, 1e8  # times the curvature of welfare; beyond the last, rounding hides welfare
+# Stiffness does not slow Newton steps, so their penalties grow faster. They also grow further, since a limit
+# that starves late years raises the curvature of welfare by orders of magnitude.
+_MOST_PENALTY_FOR_NEWTON = 1e12
+_PATIENCE = 60  # iterations; limits that are slack, or plainly out of reach, are settled sooner and need no Hessian
 _FIRST_GOAL = 1e-4  # the first multipliers are rough, so the first solves may be
 _PROBES = 8  # random directions, which find the size of a gradient to about a quarter
 
@@ -39,12 +44,25 @@ class Outcome:
         return bool(self.residual <= TOLERANCE and self.violation <= LIMIT_TOLERANCE)
 
 
-def _penalised(
-    multipliers: np.ndarray, penalty: np.ndarray, objective: float, excess: np.ndarray
-) -> tuple[float, float, np.ndarray]:
-    """Return the augmented Lagrangian and its derivatives. That by the excess is the next multiplier."""
-    cut = np.maximum(excess, -multipliers / penalty)
-    return -objective + cut @ (multipliers + penalty * cut / 2), -1.0, np.maximum(multipliers + penalty * cut, 0)
+@attrs.frozen(eq=False)
+class _Penalised:
+    """The augmented Lagrangian, as a function of the objective and the excesses."""
+
+    multipliers: np.ndarray
+    penalty: np.ndarray
+
+    def __call__(self, objective: float, excess: np.ndarray) -> tuple[float, float, np.ndarray]:
+        """Return its value and derivatives. That by the excess is the next multiplier."""
+        cut = np.maximum(excess, -self.multipliers / self.penalty)
+        loss = -objective + cut @ (self.multipliers + self.penalty * cut / 2)
+        return loss, -1.0, np.maximum(self.multipliers + self.penalty * cut, 0)
+
+    def beyond_tangent(self, excess: np.ndarray, move: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        depth = excess + self.multipliers / self.penalty
+        before, after = np.maximum(depth, 0), np.maximum(depth + move, 0)
+        rise = np.where((before > 0) & (after > 0), move, after - before)  # a tiny move must survive rounding
+        value = self.penalty @ (rise**2 / 2 + before * (rise - move))
+        return float(value), self.penalty * rise, self.penalty * (after > 0)
 
 
 def _leverage(problem: Problem, search: Search, excess: np.ndarray) -> np.ndarray:
@@ -69,9 +87,14 @@ def solve_limited(problem: Problem, start: Outcome, method: Method, tolerance: f
     penalty = _FIRST_PENALTY / leverage**2
     goal, stalls, residual, violation, checked = _FIRST_GOAL, 0, np.inf, np.inf, False
     previous = np.full(len(excess), np.inf)
+    curvature, patience = Curvature.of(problem) if method is lbfgs else None, budget.used + _PATIENCE
     for _ in range(_ROUNDS):
-        merit = functools.partial(_penalised, multipliers, penalty)
+        merit = _Penalised(multipliers, penalty)
         search = Search(functools.partial(problem.loss, merit=merit), problem.box, x, budget)
+        if curvature:
+            search.curvature, curvature.penalty = curvature, merit
+            if budget.used >= patience:
+                curvature.take_up()
         drive(method, search, goal)
         x, residual = search.best.x, search.residual(goal)
         excess = problem.excess(x)
@@ -85,15 +108,21 @@ def solve_limited(problem: Problem, start: Outcome, method: Method, tolerance: f
         if (goal <= tolerance and violation <= LIMIT_TOLERANCE / 2 and gap <= 10 * tolerance) or budget.left <= 0:
             break
         # On a feasible problem the miss falls geometrically. Three rounds that do not halve it raise the question.
-        stalls = stalls + 1 if violation > max(before / 2, 100 * LIMIT_TOLERANCE) else 0
+        # With Newton steps at hand, stiffer penalties are the surer test, for as long as they gain even 1 %.
+        share = 0.99 if curvature and curvature.at_hand else 0.5
+        stalls = stalls + 1 if violation > max(share * before, 100 * LIMIT_TOLERANCE) else 0
         if stalls >= 3 and not checked:
             closest, checked = _closest(problem, x, budget), True
             if closest.infeasible:
                 return closest
         # The usual rule: a constraint whose miss has not fallen to a quarter gets a stiffer penalty.
         slow = (miss > previous / 4) & ((miss > LIMIT_TOLERANCE / 4) | (miss / leverage > 10 * tolerance))
-        penalty = np.minimum(np.where(slow, 4 * penalty, penalty), _MOST_PENALTY / leverage**2)
+        by_newton = curvature is not None and curvature.in_use
+        growth, most = (10, _MOST_PENALTY_FOR_NEWTON) if by_newton else (4, _MOST_PENALTY)
+        penalty = np.where(slow, np.clip(most / leverage**2, penalty, growth * penalty), penalty)
         previous = miss
+        if by_newton and violation > max(before / 2, 100 * LIMIT_TOLERANCE):
+            continue  # the multipliers are still far off, so finer solves would waste Hessians
         # Solve a little more exactly than the multipliers are known, and finer still if that is all that holds it up.
         goal = min(goal, max(tolerance, min(goal / 3, gap / 10)))
         if goal <= tolerance and violation > LIMIT_TOLERANCE / 2:

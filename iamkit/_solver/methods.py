@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from iamkit._solver.curvature import FEW
+from iamkit._solver.newton import newton
 from iamkit._solver.search import Search
 
 Method = Callable[[Search, float], None]
 
-FEW = 12  # parameters, up to which a Hessian by differences is cheap
 _LOOKS = 3  # each needs a better basin than the last
 _SHORTEST_ROUND, _LONGEST_ROUND = 30, 500  # curvature changes fastest at first, but a new scaling forgets the memory
 _STALLS = 3  # rounds without gain, each under a new scaling, before giving up
@@ -54,16 +55,27 @@ def _look_around(search: Search, tolerance: float, cheap: bool) -> bool:
 
 
 def lbfgs(search: Search, tolerance: float) -> None:
-    """Run L-BFGS-B (Byrd, Lu, Nocedal and Zhu 1995) in rounds, measuring the scaling anew between them."""
-    length, stalls = _SHORTEST_ROUND, 0
+    """Run L-BFGS-B (Byrd, Lu, Nocedal and Zhu 1995) in rounds, measuring the scaling anew between them.
+
+    A smooth round that gains little shows curvature off the diagonal, so Newton steps follow if they can be had.
+    """
+    length, stalls, curvature = _SHORTEST_ROUND, 0, search.curvature
     while search.budget.left > 0 and search.residual(tolerance) > tolerance and stalls < _STALLS:
+        if curvature and curvature.in_use:
+            newton(search, curvature, tolerance)
+            if curvature.in_use:
+                return
+            continue
         search.recentre()
-        promised = search.residual(tolerance) ** 2 / 2
+        slope, promised = search.slope(), search.residual(tolerance) ** 2 / 2
         smooth = _round(search, tolerance, min(length, search.budget.left))
         if not smooth:
             _cross_kinks(search, tolerance)
         if search.residual(tolerance) <= tolerance:
             return
+        # Another round at this rate would not finish either.
+        if curvature and smooth and search.slope() ** 2 > slope * tolerance:
+            curvature.take_up()
         # At a jump the gradient keeps promising a gain that no step delivers.
         stalls = stalls + 1 if -search.best.loss < max(tolerance**2, promised * (not smooth)) / 10 else 0
         search.rescale()

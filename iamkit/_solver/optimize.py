@@ -16,8 +16,9 @@ from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
 from iamkit._engine.simulate import LIMIT_TOLERANCE, check_limits, compile_run, run
 from iamkit._solver import adaptive
+from iamkit._solver.curvature import FEW, Curvature
 from iamkit._solver.limits import TOLERANCE, Outcome, solve_limited
-from iamkit._solver.methods import FEW, METHODS, Method, drive, hessian, lbfgs, polish
+from iamkit._solver.methods import METHODS, Method, drive, hessian, lbfgs, polish
 from iamkit._solver.problem import Box, Problem
 from iamkit._solver.report import Fit, report
 from iamkit._solver.search import Budget, Search
@@ -153,6 +154,7 @@ def _descend(
     if problem.limited:
         return solve_limited(problem, start, method, tolerance, budget), None
     search = Search(problem.loss, problem.box, start.x, budget, pilot.scale if pilot else None)
+    search.curvature = Curvature.of(problem)
     if not search.valid:
         return Outcome(start.x, np.nan), None
     if pilot and method is lbfgs and len(start.x) <= FEW and (matrix := hessian(pilot)) is not None:

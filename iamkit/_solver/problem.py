@@ -4,22 +4,18 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from functools import partial
-from typing import Any
 
 import attrs
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from iamkit._assembly.assembly import Assembly, Layout, Structure, split
+from iamkit._assembly.assembly import Assembly, Layout, split
 from iamkit._basics.arrays import Values
 from iamkit._basics.component import label, lookup
 from iamkit._basics.errors import IamkitError, blame
-from iamkit._engine.compiled import cached, solver_functions
-from iamkit._engine.events import likelihood_ratio
+from iamkit._engine.compiled import solver_functions
 from iamkit._engine.sample import Sample
-from iamkit._engine.weights import with_weights
+from iamkit._solver.judges import judges, lagrangian_gradients
 
 # Takes the objective and the excesses; returns the loss and its derivatives with respect to both.
 Merit = Callable[[float, np.ndarray], tuple[float, float, np.ndarray]]
@@ -77,47 +73,6 @@ class Box:
         )
 
 
-def _weighted(outputs: Values, reference: Values | None) -> tuple[Values, Any]:
-    """Return the paths to judge and their probabilities.
-
-    Sampled events are judged as r·X + (1 − r)·X₀ (see `events`), so each path is joined by its eventless twin.
-    """
-    if "probability" not in outputs:
-        return outputs, None
-    if reference is None:
-        return outputs, outputs["probability"] / outputs["probability"].sum()
-    ratio = likelihood_ratio(outputs["probability"], reference["probability"])
-    joined = {name: jnp.concatenate([values, reference[name]]) for name, values in outputs.items()}
-    return joined, jnp.concatenate([ratio, 1 - ratio]) / len(ratio)
-
-
-@cached
-def _judges(structure: Structure) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Return the objective and the excesses as functions of all paths, and their pull-back."""
-
-    def judge(outputs: Values, numbers: Any) -> tuple[Any, list[Any]]:
-        assembly, (outputs, weights) = structure.unpack(numbers[0]), _weighted(outputs, numbers[1])
-        objective, excesses = assembly.one("objective"), []
-        with blame(objective, "aggregate"):
-            mean = with_weights(objective, "aggregate", weights) if objective else partial(jnp.average, weights=weights)
-            value = jnp.reshape(mean(outputs["welfare"]), ())
-        for constraint in assembly.all("constraints"):
-            values = outputs[constraint.variable]
-            with blame(constraint, "excess"):
-                excess = with_weights(constraint, "excess", weights)(values, assembly.setting())
-                excesses.append(excess.reshape(-1, *values.shape[1:]))
-        return value, excesses
-
-    def pull_back(outputs: Values, numbers: Any, weight: Any, weights: Any) -> Values:
-        def flat(outputs: Values) -> tuple[Any, Any]:
-            value, excesses = judge(outputs, numbers)
-            return value, jnp.concatenate([jnp.empty(0), *(excess.ravel() for excess in excesses)])
-
-        return jax.vjp(flat, outputs)[1]((weight, weights))[0]
-
-    return jax.jit(judge), jax.jit(pull_back)
-
-
 class Problem:
     """Evaluates a scenario on a sample.
 
@@ -129,11 +84,13 @@ class Problem:
         self.box, self.sample, self.unit = box, sample, 1.0
         self.limited = bool(assembly.all("constraints"))
         self.plain = not self.limited and not assembly.one("objective") and not assembly.events()
+        self.single = len(sample.paths) == sample.size == 1 and not assembly.events()
         self._reference: Values | None = None
         structure, numbers = assembly.pack()
         self._numbers, self._rescaling = jax.device_put((numbers, sample.rescaling))
         self._forward, self._backward = solver_functions(structure, box.layout, sample.size > 1)
-        self._judge, self._pull_back = _judges(structure)
+        self._judge, self._pull_back = judges(structure)
+        self._gradients = lagrangian_gradients(structure, box.layout)
         self._mean = {"welfare": np.full(len(sample.paths), 1 / len(sample.paths))}
 
     def outputs(self, x: np.ndarray, extra_consumption: float = 0.0) -> Values:
@@ -212,6 +169,12 @@ class Problem:
         value, excess = value / self.unit, flatten(excesses)
         loss, on_objective, on_excess = merit(value, excess) if merit else (-value, -1.0, np.zeros_like(excess))
         return loss, self._gradient(x, self.weights(outputs, on_objective / self.unit, on_excess))[1]
+
+    def gradients(self, points: np.ndarray, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the Lagrangian's gradient and the excesses at each of many points. The problem must be `single`."""
+        return self._gradients(
+            points, -1 / self.unit, multipliers, self._numbers, self.sample.chunk(0), self._rescaling
+        )
 
 
 def flatten(arrays: list[np.ndarray]) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from iamkit._basics.progress import Progress
+from iamkit._solver.curvature import Curvature
 from iamkit._solver.problem import Box
 
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -45,10 +46,12 @@ class Search:
     Attributes:
         best: The lowest point so far.
         scale: For each parameter, the change that has unit curvature.
+        curvature: Second derivatives of the same loss, if they can be had.
     """
 
     def __init__(self, loss: Loss, box: Box, x: np.ndarray, budget: Budget, scale: np.ndarray | None = None) -> None:
         self.loss, self.box, self.budget = loss, box, budget
+        self.curvature: Curvature | None = None
         self._measured, gradient = loss(x)
         self.valid = bool(np.isfinite(self._measured) and np.isfinite(gradient).all())
         self.best = Point(x, 0.0, gradient)
