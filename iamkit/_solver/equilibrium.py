@@ -28,6 +28,7 @@ from iamkit._solver.problem import Box
 from iamkit._solver.replies import Deviation, Player, take_turns
 from iamkit._solver.report import Fit, SolverReport
 from iamkit._solver.search import Budget
+from iamkit._solver.threads import one_blas_thread
 
 GAIN = 1e-9  # the most that a player may gain by deviating, as a share of its consumption
 _AIM = 1e-11  # the residual where evaluations are cheap; errors in the replies add up over the rounds
@@ -84,6 +85,7 @@ class _Game:
         return payoff.judge(outputs)[0] if self.events_at is None else float(outputs["welfare"].mean())
 
 
+@one_blas_thread()
 def equilibrium(
     assembly: Assembly,
     make_plan: Callable[[Assembly], Plan],

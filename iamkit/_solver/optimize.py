@@ -22,6 +22,7 @@ from iamkit._solver.methods import METHODS, Method, drive, hessian, lbfgs, polis
 from iamkit._solver.problem import Box, Problem
 from iamkit._solver.report import Fit, report
 from iamkit._solver.search import Budget, Search
+from iamkit._solver.threads import one_blas_thread
 
 _AIM = 1e-8  # where evaluations are cheap, this pins down late years too
 _PILOT_PATHS = 1024  # enough to get within a few Newton steps of the optimum on all paths
@@ -29,6 +30,7 @@ _ADAPTATIONS = 3  # a rule changes what it sees by less each time, and its knots
 _REDRAWS = 12  # each round leaves only a sampling error of the change before it
 
 
+@one_blas_thread()
 def optimize(assembly: Assembly, make_plan: Callable[[Assembly], Plan], method: str, max_iterations: int) -> Fit:
     if method not in METHODS:
         raise IamkitError.unknown("method", method, METHODS)

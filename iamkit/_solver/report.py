@@ -22,7 +22,7 @@ from iamkit._solver.search import Budget
 
 @attrs.frozen
 class SolverReport:
-    """How `optimize` ended.
+    """How `optimize` or `equilibrium` ended.
 
     Attributes:
         converged: The residual is at most 1e-6 and every limit is met to 1e-6.
@@ -30,7 +30,7 @@ class SolverReport:
         residual: The largest projected gradient, in units where half its square is the gain still
             to be had from that parameter, as a share of the welfare value of all output.
         message: The outcome in words.
-        method: `"lbfgs"` or `"adam"`.
+        method: `"lbfgs"` or `"adam"`, or `"best_replies"` for an equilibrium.
         objective: The value that was maximised; expected welfare unless an objective is attached.
     """
 
@@ -69,6 +69,8 @@ def report(plan: Plan, sample: Sample, problem: Problem, outcome: Outcome, metho
             else "The search stalled, as it does at a jump or where a path is about to fail. Smooth the jump, "
             "bound the policy, or start elsewhere."
         )
+        if budget.left > 0 and plan.assembly.events() and plan.branches == 1:
+            remedy += ' On few paths a policy can dodge single sampled events: use more, or sampling="tree".'
         message = f"No optimum after {budget.used} iterations (residual {outcome.residual:.1e}{missed}). {remedy}"
     if left_out := plan.count - len(problem.sample.paths):
         message += f" {left_out:,} failed paths were left out."

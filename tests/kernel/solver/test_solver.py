@@ -3,6 +3,7 @@ import io
 import jax.numpy as jnp
 import numpy as np
 import pytest
+import threadpoolctl
 
 import iamkit
 from iamkit._basics.progress import Progress
@@ -101,3 +102,16 @@ def test_looking_further_away_keeps_the_proof_that_a_kink_is_optimal():
     assert search.residual(1e-6) < 1e-6
     drive(lbfgs, search, 1e-6, cheap=True)
     assert search.residual(1e-6) < 1e-6
+
+
+def test_blas_has_one_thread_during_a_solve_and_the_users_number_after_it(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+
+    during, calibrate = [], problem.Problem.calibrate
+    monkeypatch.setattr(problem.Problem, "calibrate", lambda *given: during.append(threads()) or calibrate(*given))
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        before = threads()
+        RAMP.optimize()
+        assert min(during[0]) == 1
+        assert threads() == before
