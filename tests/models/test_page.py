@@ -178,6 +178,7 @@ def test_compensation_can_leave_out_noneconomic_impacts():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*misses the jumps")
 def test_the_equity_metrics_attach():
     metrics = [iamkit.SocialCostOfCarbon(), equity.SccRevenue(), equity.DiscountedCosts(), equity.CostShares()]
     metrics += [equity.CohortBurden(spread=False), equity.CostToValueWeight(), equity.DamageDensity(2050)]

@@ -8,11 +8,16 @@ from iamkit.testing import check_model, check_plugin
 from iamkit_funding import AbatementFunding
 from iamkit_hull_white import HullWhite
 from iamkit_ramps import Ramp, RateLinkedRamp
-from support import close, example_package, present_value
+from support import close, example_package, present_value, refused
 
 MODELS = ["dice2013", "dice2016", "dice2023", "rice2010", "golosov"]
 # PAGE09's own metrics serve only that model.
 PLUGINS = {name: kind for name, kind in iamkit.installed("plugins").items() if "iamkit_page" not in kind.__module__}
+LACKING = {
+    ("golosov", "geoengineering"): "Golosov does not honour",
+    ("golosov", "permafrost"): "unknown variable 'temperature'",
+    ("golosov", "tipping_point"): "unknown variable 'temperature'",
+}
 
 
 def own_scenario(name):
@@ -49,9 +54,14 @@ def make(name, grid):
 @pytest.mark.slow
 @pytest.mark.parametrize("plugin", PLUGINS)
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.filterwarnings("ignore:.*binds each region")
 def test_every_plugin_attaches_to_every_model(model, plugin):
     scenario = own_scenario(model)
     plugins = make(plugin, scenario.grid)
+    if lacking := LACKING.get((model, plugin)):
+        with refused(lacking):
+            scenario.attach(*plugins)
+        return
     random = [] if isinstance(plugins[-1], iamkit.Discounting) else [HullWhite()]
     attached = scenario.attach(*plugins, *random)
     result = attached.simulate(paths=4)
