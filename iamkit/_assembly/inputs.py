@@ -65,8 +65,8 @@ def _stated_values(parts: Mapping[str, Any], above: Location = ()) -> Iterator[t
                 if isinstance(item, Table) or (isinstance(item, Stated) and item.given):
                     yield (*above, name, attribute.name, *key), part, attribute, item
                 elif isinstance(item, Component):
-                    *outer, inner = [*above, name, attribute.name, *key]
-                    yield from _stated_values({inner: item}, tuple(outer))
+                    place: Location = (*above, name, attribute.name, *key)
+                    yield from _stated_values({place[-1]: item}, place[:-1])
 
 
 def _converted(value: Any, place: Place) -> Any:

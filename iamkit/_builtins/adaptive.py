@@ -39,7 +39,7 @@ class Adaptive(FreeForm):
     keeps the bounds of `FreeForm`, and equal values give the open-loop policy. Until it is fitted, it is that policy.
     """
 
-    on: tuple[str, ...] = _names("The variables, by their names in the result, or the paths of parameters.")
+    on: Any = _names("The variables, by their names in the result, or the paths of parameters.")
     knots: int | None = field(
         None,
         unit="1",
