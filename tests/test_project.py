@@ -23,6 +23,7 @@ SHIPPED = sorted(path for folder in ("models", "plugins") for path in (ROOT / fo
 MODULES = ["iamkit", "iamkit.plot", "iamkit.testing", *(path.name for path in SHIPPED), "iamkit_equity_study.plots"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 HOOKS = [name for name, function in vars(hooks).items() if hasattr(function, "iamkit_spec")]
+OF_NAMED_TUPLES = ("_asdict", "_fields", "_replace")  # public, in spite of their names
 MADE_BY_THE_KERNEL = ("CaseResults", "Result", "Run", "Setting", "SolverReport", "Step")
 
 
@@ -94,7 +95,7 @@ def test_other_packages_use_only_public_names():
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and "._" in node.module:
                 assert node.module.split(".")[0] in file.parent.parts, file
-            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and node.attr != "_replace":
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and node.attr not in OF_NAMED_TUPLES:
                 assert ast.unparse(node.value) == "self", (file, node.attr)
 
 
