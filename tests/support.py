@@ -28,6 +28,11 @@ def refused(pattern):
     return pytest.raises(iamkit.IamkitError, match=pattern)
 
 
+def ours(caught):
+    """Leave out other warnings, such as those that the garbage of an earlier test gives when it is collected."""
+    return [warning for warning in caught if warning.category is iamkit.IamkitWarning]
+
+
 def close(actual, desired, rtol=1e-12, atol=0.0):
     np.testing.assert_allclose(actual, desired, rtol=rtol, atol=atol, equal_nan=False)
 

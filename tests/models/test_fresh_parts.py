@@ -9,6 +9,7 @@ import iamkit
 from iamkit_climate import BoxClimate, HowardSternerDamage, InitialClimate, NordhausDamage, WeitzmanDamage
 from iamkit_dice import Dice2013, Dice2016, Dice2023, Economy, Preferences
 from iamkit_rice import Rice2010
+from support import ours
 
 
 @pytest.mark.parametrize(
@@ -23,7 +24,7 @@ from iamkit_rice import Rice2010
 def test_values_that_come_unasked_are_named_once(model, name, part, unasked):
     with pytest.warns(iamkit.IamkitWarning, match=unasked) as caught:
         swapped = iamkit.Scenario(model()).with_parameters({f"model.{name}": part})
-    assert len(caught) == 1
+    assert len(ours(caught)) == 1
     assert getattr(swapped.with_parameters({"model.abatement_limit": 1.1}).model, name) == part
     with pytest.warns(iamkit.IamkitWarning, match=unasked):
         model(**{name: part})

@@ -11,7 +11,7 @@ import pytest
 
 import iamkit
 from iamkit_pathways import Pathway, find_pairs
-from support import close, refused
+from support import close, ours, refused
 
 FOLDER = Path(os.environ.get("IAMKIT_REFERENCE_DATA", ""), "iamc")
 pytestmark = pytest.mark.skipif(not os.environ.get("IAMKIT_REFERENCE_DATA"), reason="IAMKIT_REFERENCE_DATA is not set")
@@ -78,7 +78,7 @@ def test_wrong_gases_are_pointed_out():
     close(diagnostic("TIAM-UCL 4.1.1", units={"Emissions|CH4": "kt CH4/yr"}).runs.ch4[0], 311.589, 1e-5)
     with pytest.warns(iamkit.IamkitWarning, match=r"(CH4|N2O) of GCAM4.2.*implausible") as caught:
         diagnostic("GCAM4.2_ADVANCE")
-    assert len(caught) == 2
+    assert len(ours(caught)) == 2
 
 
 def test_ppp_output_beside_costs_at_market_rates_is_pointed_out():

@@ -10,7 +10,7 @@ from iamkit.testing._stand_ins import SmallModel
 from iamkit_climate import HowardSternerDamage, NordhausDamage
 from iamkit_dice import Dice2013, Dice2016, Dice2023, Preferences
 from iamkit_rice import Rice2010
-from support import DICE, RAMP, close
+from support import DICE, RAMP, close, ours
 
 RHO, CURVE, GROWTH = "model.preferences.time_preference", iamkit.ConstantRate(0.02), "model.economy.productivity_growth"
 TABLE = {"model.economy.productivity": {2000: 5.0, 2700: 50.0}}
@@ -19,7 +19,7 @@ TABLE = {"model.economy.productivity": {2000: 5.0, 2700: 50.0}}
 def told(message, action):
     with pytest.warns(iamkit.IamkitWarning, match=message) as caught:
         answer = action()
-    assert len(caught) == 1
+    assert len(ours(caught)) == 1
     return answer
 
 
