@@ -16,6 +16,7 @@ from ._basics.errors import IamkitWarning as IamkitWarning
 from ._basics.field import field as field
 from ._basics.grid import TimeGrid as TimeGrid
 from ._basics.math import power as power
+from ._basics.progress import on_progress as on_progress
 from ._basics.table import Table as Table
 from ._builtins.adaptive import Adaptive as Adaptive
 from ._builtins.agency import AgencyScc as AgencyScc
@@ -62,5 +63,6 @@ from ._study.cases import CaseResults as CaseResults
 from ._study.cases import run_cases as run_cases
 from ._study.report import Report as Report
 from ._study.run import run_study as run_study
+from ._study.study_file import read_cases as read_cases
 
 __version__: str

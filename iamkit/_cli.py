@@ -1,15 +1,11 @@
 """The `iamkit` command. Heavy imports wait until a command needs them."""
 
 import contextlib
-import glob
 import inspect
-import os
-import re
 import signal
 import sys
 import threading
 import warnings
-import zlib
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,8 +13,6 @@ from cyclopts import App, Parameter
 
 import iamkit
 from iamkit._basics.errors import IamkitError, IamkitWarning
-
-_UNREADABLE = "Error reading persistent compilation cache entry"
 
 app = App(name="iamkit", help="Integrated assessment models of climate and economy.", version=iamkit.__version__)
 
@@ -49,7 +43,6 @@ def run(
         all_paths: Save every path, in a study that otherwise saves means and bands.
         adaptive: Add the best adaptive policy, in a study that offers it.
     """
-    _cache_compiled_code()
     function: Any
     if study.lower().endswith(".toml"):
         function, arguments = iamkit.run_study, [Path(study), out]
@@ -72,6 +65,29 @@ def run(
         summary = function(*arguments, **options)
     _print_table(summary)
     print(f"Report: {out / 'report.html'}")
+
+
+@app.command
+def explore(
+    path: Path | None = None, /, *, port: int = 0, browser: Annotated[bool, Parameter(show_default=False)] = True
+) -> None:
+    """Move parameters in the browser, and watch the optimal policy follow.
+
+    Args:
+        path: A result file, a study's folder or a study file. By default, the model of Fries and Quante.
+        port: The port on this computer; 0 takes a free one.
+        browser: Whether to open the page, or only print its address.
+    """
+    import webbrowser
+    from importlib.metadata import entry_points
+
+    if not (found := entry_points(group="iamkit.commands", name="explore")):
+        raise IamkitError('The explorer is not registered. In a clone of iamkit, run: pip install ".[explore]"')
+    with found["explore"].load()(path, port=port) as explorer, contextlib.suppress(KeyboardInterrupt):
+        print(f"The explorer is at {explorer.url}\nCtrl-C stops it.", flush=True)
+        if browser:  # a browser in the terminal would hold this thread
+            threading.Thread(target=webbrowser.open, args=[explorer.url], daemon=True).start()
+        explorer.wait()
 
 
 @app.command(name="list")
@@ -103,40 +119,6 @@ def _print_table(table: Any) -> None:
     Console(width=sum((column.width or 0) + 3 for column in shown.columns)).print(shown)
 
 
-def _cache_compiled_code() -> None:
-    import jax
-    import platformdirs
-
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        with contextlib.suppress(IamkitError):
-            from iamkit._files.disk import prepare_folder
-
-            jax.config.update("jax_compilation_cache_dir", str(prepare_folder(platformdirs.user_cache_path("iamkit"))))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-
-
-def _heal_cache(message: str) -> bool:
-    """Remove cached code that JAX says it cannot read. JAX never replaces an entry, and would warn in every run."""
-    if not (found := re.match(rf"{_UNREADABLE} for '(.+?)'", message)):
-        return False
-    import jax
-
-    try:
-        for entry in Path(jax.config.values["jax_compilation_cache_dir"]).glob(f"{glob.escape(found[1])}-*-cache"):
-            if not _inflates(entry.read_bytes()):
-                entry.unlink()
-    except OSError:
-        return False
-    return True
-
-
-def _inflates(content: bytes) -> bool:
-    try:
-        return bool(zlib.decompress(content))
-    except zlib.error:  # or JAX used zstd, and the entry is compiled once more
-        return False
-
-
 def _repeat_lost_interrupt(error: Any) -> None:
     """Python drops a Ctrl-C that lands in a finaliser, and JAX and h5py run many."""
     if issubclass(error.exc_type, KeyboardInterrupt):
@@ -152,11 +134,10 @@ def main() -> None:
     def show_briefly(message: Any, category: Any, *rest: Any, **options: Any) -> None:
         if issubclass(category, IamkitWarning):
             print(f"Warning: {message}", file=sys.stderr)
-        elif not _heal_cache(str(message)):
+        else:
             show(message, category, *rest, **options)
 
     warnings.showwarning = show_briefly
-    warnings.filterwarnings("always", _UNREADABLE)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # Greek letters, on a console that has none

@@ -146,9 +146,14 @@ def rule(
 
 def _scale(variable: str, units: str, long_name: str) -> tuple[float, str]:
     """Return the factor that shows a share as a percentage, and the label of the axis."""
-    factor = 100 if variable.endswith(_SHARES) and units in ("1", "1/yr") else 1
-    units = {"1": "%", "1/yr": "%/yr"}[units] if factor == 100 else units.replace("degC", "°C").replace("CO2", "CO₂")
-    return factor, _plain(long_name + ("" if units == "1" else f" ({units})"))
+    factor, units = in_usual_unit(variable, units)
+    return factor, _plain(long_name + f" ({units})" * bool(units))
+
+
+def in_usual_unit(variable: str, units: str) -> tuple[float, str]:
+    if variable.endswith(_SHARES) and units in ("1", "1/yr"):
+        return 100, units.replace("1", "%")
+    return 1, "" if units == "1" else units.replace("degC", "°C").replace("CO2", "CO₂")
 
 
 def tornado(derivatives: xr.Dataset, *, ax: Axes | None = None, top: int = 15) -> Axes:

@@ -22,7 +22,7 @@ capped = annual.attach(
 ).optimize()
 
 uncertain = annual.attach(HullWhite(mean_reversion=0.02, volatility=0.003), RateLinkedRamp())
-funded = uncertain.attach(AbatementFunding(years=60)).optimize(paths=10_000, seed=0)
+funded = uncertain.attach(AbatementFunding(years=60)).optimize(paths=1024, seed=0)
 print(funded["cost_per_gdp"].sel(year=2215).quantile([0.1, 0.9], "path").values)
 
 comparison = iamkit.compare({"ramp": ramp, "capped": capped, "funded": funded})

@@ -15,6 +15,7 @@ from iamkit._assembly.assembly import Assembly, Layout, Structure, spread
 from iamkit._basics.component import Location
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names
+from iamkit._basics.xla import jit
 from iamkit._engine.compiled import Chunk, cached, over_paths, path_run
 from iamkit._engine.events import Luck, likelihood_ratio
 from iamkit._engine.function import numeric_parameters
@@ -132,10 +133,11 @@ def _labels(path: str, value: Any, regions: tuple[str, ...]) -> list[str]:
 
 
 @cached
-def _functions(structure: Structure, layout: Layout, variable: str | None, tree: bool) -> Callable[..., Any]:
+def _functions(
+    structure: Structure, layout: Layout, variable: str | None, tree: bool, batched: bool
+) -> Callable[..., Any]:
     """Return the sum over a chunk and its derivatives: of a variable, or else of the discount factor and its mean."""
 
-    @jax.jit
     def function(x: Any, own: Any, numbers: Any, inputs: Any, weights: Any, rescaling: Any, slopes: Any) -> Any:
         def total(x: Any, rescaling: Any) -> jax.Array:
             def one(path: Any) -> jax.Array:
@@ -168,7 +170,7 @@ def _functions(structure: Structure, layout: Layout, variable: str | None, tree:
         values, found = jax.lax.map(lambda d: jax.jvp(total, (x, rescaling), d), directions, batch_size=_batch(len(x)))
         return values[0], found
 
-    return function
+    return jit(function, "paths" if batched else "path")
 
 
 def _batch(count: int) -> int:
@@ -184,7 +186,7 @@ def _evaluator(plan: Plan, sample: Sample, layout: Layout, variable: str, own: n
         def work(number: int) -> Any:
             members = sample.members(number)
             weights = (np.arange(sample.size) < len(members)) * plan.branches / len(sample.paths)
-            function = _functions(structure, layout, name, plan.branches > 1)
+            function = _functions(structure, layout, name, plan.branches > 1, sample.size > 1)
             inputs = *sample.inputs(members), sample.luck(members)
             return jax.device_get(function(x, own, numbers, inputs, weights, *rescaling))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import attrs
@@ -14,6 +15,7 @@ from scipy.optimize import brentq
 from iamkit._assembly.distributions import typical
 from iamkit._basics.arrays import Values
 from iamkit._basics.errors import IamkitError
+from iamkit._basics.xla import jit
 from iamkit._contract.feedback import Feedback
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Constraint, CostTransformation, DiscountCurve, Discounting, Metric, Policy
@@ -74,7 +76,7 @@ def _obstacle(baseline: Scenario, other: Scenario) -> str:
     return ""
 
 
-@jax.jit
+@partial(jit, use="once")
 def _utility_of_fixed_consumption(assembly: Any) -> jax.Array:
     run = PathRun(assembly)
     levels = jnp.linspace(20, 200, run["consumption"].size).reshape(run["consumption"].shape)

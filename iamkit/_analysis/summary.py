@@ -11,7 +11,7 @@ import xarray as xr
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError
 from iamkit._engine import weights as weighted
-from iamkit._engine.draws import REPLICATES
+from iamkit._engine.draws import replicate_members
 from iamkit._engine.standard_error import jackknife, leave_one_out
 from iamkit._scenario.result import Result, check_result
 
@@ -39,8 +39,8 @@ def summarize(
     array = array.drop_sel(path=list(result.failures)).transpose(..., "path")
     branches = result.data.attrs.get("branches", 1)
     weights = result["path_weight"].sel(path=array["path"]).values if branches > 1 else None
-    replicate = array["path"].values // branches % REPLICATES
-    if len(set(replicate)) < 2 and weights is None:
+    groups = [group for group in replicate_members(array["path"].values, branches).T if group.any()]
+    if len(groups) < 2 and weights is None:
         raise IamkitError("A standard error needs at least two paths. Run more.")
 
     def statistics(chosen: Any) -> np.ndarray:
@@ -48,7 +48,6 @@ def summarize(
         tails = [sign * weighted.lower_tail(sign * np.moveaxis(values, -1, 0), tail, own) for sign in (1, -1)]
         return np.stack([np.average(values, axis=-1, weights=own), *weighted.quantiles(values, levels, own), *tails])
 
-    groups = [replicate == number for number in np.unique(replicate)]
     # A single tree is exact, and has no error.
     errors = np.std([statistics(group) for group in groups], axis=0, ddof=len(groups) > 1) / np.sqrt(len(groups))
     if array.attrs.get("discounted") and "replicate_rescaling" in result:
@@ -64,5 +63,5 @@ def summarize(
     return xr.Dataset(
         {"value": (dims, statistics(slice(None)), array.attrs), "standard_error": (dims, errors, meaning)},
         {"statistic": labels, **template.coords},
-        {"tail": tail, "paths": len(replicate), "failed_paths": len(result.failures)},
+        {"tail": tail, "paths": array.sizes["path"], "failed_paths": len(result.failures)},
     )

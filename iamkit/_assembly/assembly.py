@@ -144,8 +144,18 @@ class Assembly:
     def pack(self) -> tuple[Structure, Any]:
         """Return the structure, and the numbers that compiled code takes: the fields and the model's drivers."""
         structure, vector = self.flatten()
-        model, own = Assembly({"model": self.model}, self.grid).flatten()
+        model, own = self._model_alone().flatten()
         return structure, (vector, _model_drivers(model, own.tobytes()))
+
+    def blank(self) -> tuple[Structure, Any]:
+        """Return `pack` with only the shapes of the drivers, which compile meanwhile."""
+        (structure, vector), (model, own) = self.flatten(), self._model_alone().flatten()
+        drivers = _drivers_function(model)
+        drivers.prepare(own)
+        return structure, (vector, drivers.eval_shape(own))
+
+    def _model_alone(self) -> Assembly:
+        return Assembly({"model": self.model}, self.grid)
 
 
 jax.tree_util.register_pytree_node(

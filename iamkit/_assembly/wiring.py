@@ -111,7 +111,8 @@ def _callers() -> dict[str, tuple[type[Plugin], ...]]:
             if inspect.isfunction(method) and name[0] != "_" and name != hook:
                 callers[name] = (*callers.get(name, ()), base)
     in_the_loop = (Policy, Feedback, CostTransformation)
-    return callers | {"free_parameters": in_the_loop, "drivers": (*in_the_loop, Discounting)}
+    callers |= dict.fromkeys(["free_parameters", "further_starts"], in_the_loop)
+    return callers | {"drivers": (*in_the_loop, Discounting)}
 
 
 def _calls(methods: Iterable[Any], name: str) -> bool:
@@ -123,9 +124,16 @@ def _marked(function: Any) -> Any:
     return getattr(function, "iamkit_impl", None)
 
 
+class _Manager(pluggy.PluginManager):
+    def parse_hookimpl_opts(self, plugin: Any, name: str) -> pluggy.HookimplOpts | None:
+        """Spare pluggy its slow look at every other attribute, which each change of a parameter would pay for."""
+        may_answer = name in HOOKS or _marked(getattr(type(plugin), name, None))
+        return super().parse_hookimpl_opts(plugin, name) if may_answer else None
+
+
 def wire(plugins: Mapping[str, Plugin]) -> tuple[tuple[str, Location], ...]:
     """Call each hook once on each plug-in, and return where the answers are, in the order attached."""
-    manager = pluggy.PluginManager("iamkit")
+    manager = _Manager("iamkit")
     manager.add_hookspecs(hooks)
     for name, plugin in plugins.items():
         if any(plugin is other or plugin == other for _, other in manager.list_name_plugin()):

@@ -44,6 +44,9 @@ def field(
 ) -> Any:
     """Declare a field of a model or plug-in.
 
+    Tools find the declaration in the attribute's `metadata`, by `attrs.fields`: `doc`, `static`, `table`, `limits`
+    (a dict by `gt`, `ge`, `lt` and `le`) and, where they are given, `unit`, `choices` and `note`.
+
     Args:
         default: The default. `None` makes the field optional.
         doc: What the field means, with the source's symbol.
@@ -103,6 +106,7 @@ def field(
             raise IamkitError(f"{where} is {bad:g}, but must be {rule}{'' if unit == '1' else f' (unit: {unit})'}.")
 
     metadata = {"doc": doc, "static": static, "limits": limits, "table": table} | ({"unit": unit} if unit else {})
+    metadata |= {"choices": tuple(choices)} if choices is not None else {}
     metadata |= {"overridden_by": overridden_by} if overridden_by else {}
     metadata |= {"note": True, "static": True} if note else {}
     # Newer attrs reads an explicit False as overriding the class's own kw_only.

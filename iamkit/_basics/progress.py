@@ -2,12 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any, ClassVar, Self
 
 _PATIENCE = 2.0  # seconds before anything is shown
+_listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
+
+
+@contextlib.contextmanager
+def on_progress(listener: Callable[[str], object]) -> Iterator[None]:
+    """Send the progress of the runs that this thread starts within a `with` block to a function, and show none.
+
+    The function gets a line of text after each iteration, chunk of paths or case. It stops the run by raising an
+    exception, best one derived from `BaseException`, which a study does not take for a failed case.
+    """
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 class Progress:
@@ -19,6 +37,7 @@ class Progress:
         self._title, self._total, self._done = title, total, 0
         self._due = time.monotonic() + _PATIENCE
         self._display: Any = None
+        self._listener = _listener.get()
 
     def __enter__(self) -> Self:
         if Progress._showing is None and threading.current_thread() is threading.main_thread():
@@ -27,6 +46,10 @@ class Progress:
 
     def advance(self, note: str = "") -> None:
         self._done += 1
+        if self._listener:
+            count = f"{self._done} of {self._total}" if self._total else ""
+            self._listener(" ".join(filter(None, [self._title, note, count])))
+            return
         if Progress._showing is not self or time.monotonic() < self._due:
             return
         self._due = time.monotonic() + 0.1

@@ -10,6 +10,7 @@ import numpy as np
 
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.spelling import GASES, MONEY, Terms, parse
+from iamkit._basics.unit_registry import registry
 
 _IN_CO2 = {"CO2": 1.0, "CO2e": 1.0, "C": 44 / 12}
 _GTC_PER_PPM = 2.13  # of CO2 in the atmosphere, as in DICE
@@ -137,15 +138,9 @@ def _per_head(terms: Terms, other: Terms) -> Terms:
     return terms
 
 
-def _registry() -> Any:
-    from iam_units import registry
-
-    return registry
-
-
 def _require_known(powers: dict[str, float]) -> None:
     for name in powers:
-        if not Terms(1.0, {name: 1}).is_familiar and name not in _registry():
+        if not Terms(1.0, {name: 1}).is_familiar and name not in registry():
             raise _not_understood(name)
 
 
@@ -155,10 +150,10 @@ def _physical(powers: dict[str, float]) -> float:
     import pint
 
     _require_known(powers)
-    quantity = _registry().Quantity(1.0)
+    quantity = registry().Quantity(1.0)
     try:
         for name, power in powers.items():
-            quantity = quantity * _registry().Quantity(1.0, name) ** power
+            quantity = quantity * registry().Quantity(1.0, name) ** power
         return float(quantity.to("dimensionless").magnitude)
     except pint.PintError:
         raise _misfit() from None
@@ -175,8 +170,8 @@ def _deflate(old: str, new: str) -> tuple[float, str]:
     if not (year and new_year):
         return 1.0, f"no price year stated, so taken as {new_year} prices" if new_year else ""
     for name, wanted in ((old, year), (new, new_year)):
-        if name not in _registry():
+        if name not in registry():
             raise IamkitError(f"iam-units has no deflator for {code} of {wanted}. {remedy}")
-    factor = float(_registry().Quantity(1.0, old).to(new).magnitude)
+    factor = float(registry().Quantity(1.0, old).to(new).magnitude)
     deflator = _DEFLATORS.get(code, "GDP deflator")
     return factor, f"{year} to {new_year} prices by the {deflator} of the World Bank in iam-units, {factor:.4f}"

@@ -1,6 +1,5 @@
 """JAX settings: 64-bit numbers, and compiler options that suit a long loop of tiny operations."""
 
-import functools
 import os
 from collections.abc import Callable
 from typing import Any, Literal
@@ -9,6 +8,8 @@ import jax
 import numpy as np
 
 from iamkit._basics.errors import IamkitError
+from iamkit._basics.program import Program
+from iamkit._basics.tracing import epoch, holds_tracers
 
 jax.config.update("jax_enable_x64", True)
 
@@ -19,26 +20,18 @@ if jax.__version_info__ < (0, 11) and "xla_backend_extra_options" not in (_flags
         f"{_flags} --xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=16384".strip()
     )
 
+# Splitting small kernels among threads takes up to twice the work of compiling them together.
+_QUICKLY = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "paths": {"xla_cpu_prefer_vector_width": 512},
-    "path": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1},
-    "once": {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 0},
+    "path": _QUICKLY | {"xla_backend_optimization_level": 1},
+    "once": _QUICKLY | {"xla_backend_optimization_level": 0},
 }
-
-
-@functools.cache
-def _understood(option: str, value: Any) -> bool:
-    try:
-        jax.jit(lambda: None).lower().compile({option: value})
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
 
 
 def jit(function: Callable[..., Any], use: Literal["paths", "path", "once"], **more: Any) -> Any:
     """Compile for wide vectors if the function runs over paths, and otherwise for a short wait."""
-    options = {option: value for option, value in _OPTIONS[use].items() if _understood(option, value)}
-    return jax.jit(function, compiler_options=options or None, **more)
+    return Program(function, _OPTIONS[use], **more)
 
 
 def check_jax(given: Any = None) -> None:
@@ -49,7 +42,7 @@ def check_jax(given: Any = None) -> None:
             'Call jax.config.update("jax_enable_x64", True) before you use iamkit.'
         )
     # Under `jit` even a constant is traced; under `grad` and `vmap` only what was passed in.
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in (jax.device_put(0.0), *jax.tree.leaves(given))):
+    if epoch() is None or holds_tracers(jax.tree.leaves(given)):
         raise IamkitError(
             "A scenario cannot be built, changed, simulated or optimised under jax.grad, jax.jit or jax.vmap. Call "
             "`run = scenario.as_function()` outside the transform, and `run({path: value})` inside it."

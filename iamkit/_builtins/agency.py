@@ -24,7 +24,9 @@ from iamkit._engine.run import PathRun
 
 @attrs.frozen
 class AgencyScc(Metric):
-    """Adds `agency_scc` = Σ exp(−ρ (t − v)) (c(t) / c(v))^(−η) MD(t) by `emission_year` v, as in US EPA (2023).
+    """Reports the social cost of a gas as agencies do, with damages discounted at a rate that you set.
+
+    Adds `agency_scc` = Σ exp(−ρ (t − v)) (c(t) / c(v))^(−η) MD(t) by `emission_year` v, as in US EPA (2023).
 
     MD(t) is the world's consumption lost in the step of t to one more tonne in v, with controls held fixed, and c is
     the world's consumption per head on the same path. The scenario's own discounting and limits play no part.

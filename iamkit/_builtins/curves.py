@@ -32,7 +32,10 @@ def _discount(rates: Any, grid: TimeGrid, compounding: str) -> jax.Array:
 
 @attrs.frozen
 class ConstantRate(DiscountCurve):
-    """Discounts utility by exp(−ρt), or by (1 + ρ)^(−t) with annual compounding."""
+    """Discounts utility at one constant rate.
+
+    Discounts utility by exp(−ρt), or by (1 + ρ)^(−t) with annual compounding.
+    """
 
     rate: float = _rate("The rate of time preference, ρ; 0.015 is 1.5 %.")
     compounding: str = _compounding()
@@ -60,7 +63,9 @@ def _check_table(rates: Any) -> None:
 
 @attrs.frozen
 class ZeroCurve(DiscountCurve):
-    """Discounts utility by exp(−z(t) t), with the zero rate z linear between the years of a table.
+    """Discounts utility along a given yield curve.
+
+    Discounts utility by exp(−z(t) t), with the zero rate z linear between the years of a table.
 
     In a `Table` with `by="maturity"`, the rate of the shortest maturity also holds before it.
     """
@@ -84,7 +89,9 @@ class ZeroCurve(DiscountCurve):
 
 @attrs.frozen
 class ForwardCurve(DiscountCurve):
-    """Discounts utility by exp(−∫f dt), with a forward rate f that holds stepwise. It may change inside a step.
+    """Discounts utility at rates that change in steps, such as a declining schedule.
+
+    Discounts utility by exp(−∫f dt), with a forward rate f that holds stepwise. It may change inside a step.
 
     By default each rate holds from its year or maturity to the next, and the last for ever, so 3.5 % for
     30 years and 3 % after that is `Table([0, 30], [0.035, 0.03], by="maturity")`. With `holds="until"` each

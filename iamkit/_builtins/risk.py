@@ -57,7 +57,9 @@ def highest_mean(values: jax.Array, tail: float | None, weights: jax.Array | Non
 
 @attrs.frozen
 class Limit(Constraint):
-    """Keeps any variable within bounds during `optimize`, to 1e-6, and adds `<variable>_shadow_price`.
+    """Keeps any variable, such as warming or cost, within bounds while optimising.
+
+    Keeps any variable within bounds during `optimize`, to 1e-6, and adds `<variable>_shadow_price`.
 
     The shadow price is the gain in the objective for each unit by which the limit of one step is loosened.
     Under uncertainty the limit holds for the mean over paths, or for the mean of the worst `tail` of them.

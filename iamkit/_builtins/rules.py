@@ -23,7 +23,9 @@ _ROUNDING = 0.02
 
 @attrs.frozen
 class RateFeedback(FreeForm):
-    """A free-form path plus feedback on the short rate r, held within the bounds of `FreeForm`.
+    """Sets a control freely in each year, and adjusts it as interest rates rise or fall.
+
+    A free-form path plus feedback on the short rate r, held within the bounds of `FreeForm`.
 
     control(t) = values(t) + feedback · (r(t) − f(t)), with f the forward rate of the discount curve.
     """
@@ -52,7 +54,9 @@ class RateFeedback(FreeForm):
 
 @attrs.frozen
 class CarbonPrice(Policy):
-    """Abates until the marginal cost equals a carbon price, price · (1 + growth)^t.
+    """Abates as far as a given carbon price makes worthwhile.
+
+    Abates until the marginal cost equals a carbon price, price · (1 + growth)^t.
 
     A bare number is in the model's currency per tonne of its emissions unit: CO2 in DICE, carbon in RICE.
     A price that states its unit is converted.

@@ -20,7 +20,9 @@ from iamkit._contract.setting import Setting
 
 @attrs.frozen
 class SocialCostOfCarbon(Metric):
-    """Adds scc(t) = −1000 · (∂W/∂E(t)) / (∂W/∂C(t)), for all years from one backward pass.
+    """Reports the social cost of carbon: what one more tonne costs society, in each year.
+
+    Adds scc(t) = −1000 · (∂W/∂E(t)) / (∂W/∂C(t)), for all years from one backward pass.
 
     W is the whole welfare, with controls held fixed. After `optimize` under a `Limit` or a `CarbonBudget` it
     includes the shadow price. Also adds:

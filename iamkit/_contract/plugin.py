@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import abc
 import re
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 import attrs
@@ -54,7 +53,10 @@ class Plugin(Component, abc.ABC):
         return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", type(self).__name__).lower()
 
     def check(self, setting: Setting) -> None:
-        """Raise `IamkitError` if the plug-in does not fit. Only here and in `free_parameters` are numbers plain."""
+        """Raise `IamkitError` if the plug-in does not fit.
+
+        Only here, in `free_parameters` and in `further_starts` are numbers plain.
+        """
 
     def drivers(self, setting: Setting) -> PyTree:
         """Return arrays with one row for each step. Each step finds its row in `step.drivers`."""
@@ -71,6 +73,14 @@ class Plugin(Component, abc.ABC):
     def free_parameters(self, setting: Setting) -> dict[str, FreeParameter]:
         """Return the fields that `optimize` fits, by name. Only what acts in the time loop may have some."""
         return {}
+
+    def further_starts(self, setting: Setting) -> list[dict[str, float]]:
+        """If the plug-in can create local optima, return changes to its numbers that lead towards each of them.
+
+        For each dict, `optimize` solves with those fields changed, and from there solves the real problem again. It
+        returns the best, and reports if they differ. Only what acts in the time loop is asked.
+        """
+        return []
 
 
 class DiscountCurve(Plugin):
@@ -143,18 +153,6 @@ class Policy(Plugin):
     @abc.abstractmethod
     def decide(self, step: Step) -> Regional:
         """Return the control's value in this step."""
-
-    def open_loop(self) -> Policy:
-        """Return the policy that ignores what it reads. Only a policy that defines `adapted_to` needs this."""
-        return self
-
-    def adapted_to(self, known: Mapping[str, np.ndarray], setting: Setting) -> Policy:
-        """Return the policy with a rule shaped to what it reads, given by path and step under the last fit.
-
-        If a policy defines this, `optimize` fits `open_loop()` first and then what this returns, up to three
-        times or until it returns the policy itself. It fits on paths of their own, and reports on those of its `seed`.
-        """
-        return self
 
 
 class CostTransformation(Plugin):

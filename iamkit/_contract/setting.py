@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, Protocol
 
 import attrs
@@ -17,6 +17,8 @@ from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.table import Table
+from iamkit._basics.tracing import remembered
+from iamkit._basics.xla import jit
 from iamkit._contract.model import Control, Model
 
 
@@ -49,15 +51,15 @@ class Setting:
     @cached_property
     def controls(self) -> Mapping[str, Control]:
         """All controls, with `lower`, `upper` and `start` filled out by step (and region)."""
-        controls = _filled_controls(self.model, self.grid, len(self.model.regions))
+        controls = dict(_controls(self.model, self.grid, len(self.model.regions)))
         for feedback in self._feedbacks:
-            added = _filled_controls(feedback, self.grid, len(self.model.regions))
+            added = _controls(feedback, self.grid, len(self.model.regions))
             for name in added.keys() & controls.keys():
                 raise IamkitError(
                     f"{type(feedback).__name__} adds the control {name}, which exists. Rename or remove one."
                 )
             controls |= added
-        return jax.tree.map(lambda x: x if isinstance(x, jax.core.Tracer) else np.asarray(x), controls)
+        return dict(sorted(controls.items()))
 
     @property
     def discount_factors(self) -> jax.Array:
@@ -101,7 +103,17 @@ def _fill(values: Any, shape: tuple[int, ...], grid: TimeGrid) -> ByStep:
     return module.broadcast_to(module.reshape(values, given + (1,) * (len(shape) - len(given))), shape)
 
 
-@partial(jax.jit, static_argnums=(1, 2))
+@remembered
+def _controls(owner: Any, grid: TimeGrid, regions: int) -> Mapping[str, Control]:
+    controls = _controls_function(grid, regions)(owner)
+    return jax.tree.map(lambda x: x if isinstance(x, jax.core.Tracer) else np.asarray(x), controls)
+
+
+@lru_cache(maxsize=64)
+def _controls_function(grid: TimeGrid, regions: int) -> Any:
+    return jit(partial(_filled_controls, grid=grid, regions=regions), "once")
+
+
 def _filled_controls(owner: Any, grid: TimeGrid, regions: int) -> dict[str, Control]:
     filled = {}
     with blame(owner, "controls"):

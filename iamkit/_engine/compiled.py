@@ -32,6 +32,15 @@ class Chunk(NamedTuple):
     luck: Luck | None = None
 
 
+def compiled(function: Callable[..., Any], batched: bool, **options: Any) -> Any:
+    """Compile a function of one chunk, which has many paths or one."""
+    if batched and jax.__version_info__[:2] == (0, 10):
+        from iamkit._engine.tuning import tuned  # it uses parts of JAX that change between versions
+
+        function = tuned(function)
+    return jit(function, "paths" if batched else "path", **options)
+
+
 def over_paths(function: Callable[..., Any], chunk: Any, *more: Any, axis: int = -1) -> Any:
     """Map over the paths of a chunk, and over the first axis of `more`. Results get a path axis at `axis`."""
     if jax.tree.leaves(chunk):
@@ -52,7 +61,7 @@ def rates_function(structure: Structure) -> Any:
         assembly = structure.unpack(numbers)
         return over_paths(lambda path: random_rates(assembly, path[1], path[0]), (drawn, noise))
 
-    return jit(rates, "paths")
+    return compiled(rates, True)
 
 
 @cached
@@ -79,8 +88,7 @@ def chunk_function(structure: Structure, batched: bool, wanted: frozenset[str] |
     Fresh memory for every chunk would cost a long run a quarter of its time in page faults.
     """
     values = values_function(structure, wanted)
-    use: Any = "paths" if batched else "path"
-    return jit(lambda spent, *arguments: values(*arguments), use, donate_argnums=0, keep_unused=True)
+    return compiled(lambda spent, *arguments: values(*arguments), batched, donate_argnums=0)
 
 
 def path_outputs(structure: Structure, layout: Layout) -> Callable[..., Values]:
@@ -113,4 +121,4 @@ def solver_functions(structure: Structure, layout: Layout, batched: bool) -> tup
         outputs, pull_back = jax.vjp(lambda x: forward(x, *rest), x)
         return outputs["welfare"], pull_back(weights)[0]
 
-    return jit(forward, "paths" if batched else "path"), jit(backward, "paths" if batched else "path")
+    return compiled(forward, batched), compiled(backward, batched)

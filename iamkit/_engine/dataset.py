@@ -6,7 +6,9 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.inputs import conversions
@@ -42,7 +44,17 @@ class Tally:
 
 def described(dims: tuple[str, ...], values: Any, variable: Variable, **more: Any) -> xr.Variable:
     flags = {"discounted": 1} if variable.discounted else {}
-    return xr.Variable(dims, values, {"units": variable.units, "long_name": variable.long_name, **flags, **more})
+    attributes = {"units": variable.units, "long_name": variable.long_name, **flags, **more}
+    # Told that these are plain arrays, xarray does not import Dask and pint to find out, which takes longer than a run.
+    return xr.Variable(dims, np.asarray(values), attributes, fastpath=True)
+
+
+def _coordinates(labels: dict[str, Any], step_lengths: np.ndarray) -> dict[str, xr.Variable]:
+    """Make the indexes here, for the same reason."""
+    arrays = {dim: np.asarray(values) for dim, values in labels.items()}
+    variables = {dim: PandasIndex(pd.Index(x), dim, x.dtype).create_variables()[dim] for dim, x in arrays.items()}
+    variables["year"].attrs["long_name"] = "Year"
+    return variables | {"step_length": described(("year",), step_lengths, Variable("yr", "Step length"))}
 
 
 def build_dataset(assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, failures: dict[int, str]) -> xr.Dataset:
@@ -84,8 +96,6 @@ def build_dataset(assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, 
             ("quantile", *plan.dims[name]), quantiles(values, BAND, own), plan.variables[name]
         )
         coords["quantile"] = list(BAND)
-    coords["year"] = ("year", coords["year"], {"long_name": "Year"})
-    coords["step_length"] = ("year", assembly.grid.lengths, {"units": "yr", "long_name": "Step length"})
     attributes: dict[str, Any] = {"model": type(assembly.model).__name__, "currency": assembly.model.currency}
     with blame(assembly.model, "notes"):
         notes = assembly.model.notes  # an older model may have a field of that name
@@ -97,7 +107,7 @@ def build_dataset(assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, 
         attributes |= {"branches": plan.branches} if plan.branches > 1 else {}
         attributes["failed_paths"] = len(failures)
         data |= _sample_variables(assembly, plan, sample, tally, rescaling)
-    return xr.Dataset(data, coords, attributes)
+    return xr.Dataset(data, _coordinates(coords, assembly.grid.lengths), attributes)
 
 
 def _path_weights(plan: Plan, tally: Tally, failures: dict[int, str]) -> np.ndarray | None:

@@ -21,6 +21,11 @@ _BLOCK = 64  # paths that share one pseudo-random stream
 _RATES, _DETAIL, _PARAMETERS, _EVENTS, _SHOCKS = range(5)
 
 
+def replicate_members(paths: np.ndarray, branches: int) -> np.ndarray:
+    """Return whether each path (a row) belongs to each replicate. The branches of a tree go with their draw."""
+    return paths[:, None] // branches % REPLICATES == np.arange(REPLICATES)
+
+
 def _generator(seed: int, *stream: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
 

@@ -11,7 +11,6 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from iamkit._assembly.assembly import Assembly, drivers_of
-from iamkit._assembly.catalogue import catalogue
 from iamkit._basics.arrays import ByStep, PyTree, Scalar, Values
 from iamkit._basics.errors import blame
 from iamkit._contract.feedback import has_event
@@ -20,7 +19,7 @@ from iamkit._engine import stages
 from iamkit._engine.carry import ReadOnly, clock, first_state, require, same_layout
 from iamkit._engine.events import Events, Luck, history
 from iamkit._engine.rates import Rates, bond_prices, curve_rates, expected_discount
-from iamkit._engine.reading import Known, NotYetKnown, independent_of, pick
+from iamkit._engine.reading import NotYetKnown, Reading, independent_of
 
 SEEN = "seen:"  # starts the name under which a run keeps what the policies read
 PULLED = f"{SEEN}lever:"  # and the sum of each lever
@@ -68,13 +67,8 @@ class Loop:
         unpriced = self.rates.bond_prices is None and self.setting.bond_horizon
         self.pricer = assembly.one("discounting") if unpriced else None
         self.zero = jnp.zeros((len(self.model.regions),) if self.model.regions else ())
-        self.read = {name for plugin in assembly.plugins() for name in plugin.reads}
-        self.parameters = {path: x for path, *_, x in assembly.fields() if path in self.read} if self.read else {}
-        self.read -= self.parameters.keys()
-        self.variables = catalogue(assembly, self.setting) if self.read else {}
-        if self.model.regions and (self.read or self.feedbacks):
-            self.read.add("gross_output")  # it weighs the regions
-        self.settled: set[str] = set()  # the model's variables that no choice of their own step can move
+        self.reading = Reading(assembly, self.setting)
+        self.added_controls = {id(each): tuple(each.controls(self.setting.grid)) for each in self.feedbacks}
 
     def run(self) -> tuple[Values, State]:
         """Return every variable by step with `welfare`, and the state at the start of each step."""
@@ -92,10 +86,10 @@ class Loop:
         # 1. The date, this path's interest rates, and what can be observed before any choice is made.
         now = self._open(state, row)
         observed = self._observe(state, now, row)
-        known = self.parameters | state.reported | observed | self._settled(state, now, row)
+        known = self.reading.parameters | state.reported | observed | self._settled(state, now, row)
         # 2. The policies set the controls.
         controls = self._decide(known, now, row)
-        seen = pick(known, [name for policy in self.policies for name in policy.reads], self.variables)
+        seen = self.reading.pick(known, [name for policy in self.policies for name in policy.reads])
         known |= controls
         # 3. Feedbacks pull their levers: emissions, forcing and the level of output.
         levers, feedbacks = self._pull(state, known, now, row)
@@ -144,8 +138,8 @@ class Loop:
 
     def _settled(self, state: State, now: Step, row: Values) -> Values:
         """Ask the model ahead of time. The compiler keeps only the few operations that these values need."""
-        produced = self._produce(state, row["start"], {}, now, row)[1] if self.settled else {}
-        return {name: produced[name] for name in sorted(self.settled)}
+        produced = self._produce(state, row["start"], {}, now, row)[1] if self.reading.settled else {}
+        return {name: produced[name] for name in sorted(self.reading.settled)}
 
     def _decide(self, known: Values, now: Step, row: Values) -> Values:
         controls = {}
@@ -235,16 +229,15 @@ class Loop:
 
     def _own(self, controls: Values) -> Values:
         """Leave out the controls that feedbacks added, which are none of the model's business."""
-        added = {name for feedback in self.feedbacks for name in feedback.controls(self.setting.grid)}
+        added = {name for names in self.added_controls.values() for name in names}
         return {name: value for name, value in controls.items() if name not in added}
 
     def _for_model(self, levers: Values, now: Step, row: Values) -> Step:
         return attrs.evolve(now, drivers=row["model"], **stages.as_step_fields(levers, self.zero))
 
     def _for(self, plugin: Any, known: Values, now: Step, drivers: PyTree, shocks: Any = None) -> Step:
-        own = plugin.controls(self.setting.grid) if any(plugin is each for each in self.feedbacks) else {}
-        names = [*plugin.reads, *(name for name in own if name in known)]
-        return attrs.evolve(now, drivers=drivers, shocks=shocks, known=Known(pick(known, names, self.variables)))
+        names = [*plugin.reads, *(name for name in self.added_controls.get(id(plugin), ()) if name in known)]
+        return attrs.evolve(now, drivers=drivers, shocks=shocks, known=self.reading.pick(known, names))
 
     def _rows(self) -> Values:
         setting, grid, rates = self.setting, self.setting.grid, self.rates
@@ -257,7 +250,7 @@ class Loop:
             "pulses": dict(self.changes.pulses),
             "controls": dict(self.changes.controls),
             "state": self.changes.state,
-            "start": {name: control.start for name, control in setting.controls.items() if self.read},
+            "start": {name: control.start for name, control in setting.controls.items() if self.reading.names},
             "model": self.assembly.model_drivers(),
             "pricer": self.pricer and drivers_of(self.pricer, self.assembly.setting(self.pricer), len(grid)),
             "policies": [drivers_of(policy, setting, len(grid)) for policy in self.policies],
@@ -279,9 +272,9 @@ class Loop:
         none_yet = jnp.zeros(sum(map(has_event, self.feedbacks)))
         events = Events(none_yet, none_yet) if self.luck and len(none_yet) else None
         state = State(model, feedbacks, transformations, events, {})
-        return (
-            state._replace(reported=self._rehearse(state, jax.tree.map(lambda x: x[0], rows))) if self.read else state
-        )
+        if not self.reading.names:
+            return state
+        return state._replace(reported=self._rehearse(state, jax.tree.map(lambda x: x[0], rows)))
 
     def _rehearse(self, state: State, row: Values) -> Values:
         """Run the model's first step alone, to find the settled variables and first values for the others."""
@@ -298,8 +291,6 @@ class Loop:
             values |= stages.observe(plugin, own, step, self.setting)
         values = self._report(values, costs, costs)
 
-        read = {name if name in values else name.removeprefix("world_") for name in self.read}
         levers = {lever: self.zero if lever == "emissions" else 0.0 for lever in ("emissions", *self.model.levers)}
-        choices = row["start"], levers
-        self.settled = read & independent_of(choices, lambda x: self._produce(state, x[0], x[1], now, row)[1])
-        return {name: jnp.asarray(values[name], float) for name in sorted(read - self.settled)}
+        unmoved = independent_of((row["start"], levers), lambda x: self._produce(state, x[0], x[1], now, row)[1])
+        return self.reading.settle(values, unmoved)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any, Literal, get_args
 
 import jax
@@ -15,6 +16,7 @@ from iamkit._assembly.placing import check_each_region
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
 from iamkit._basics.resources import MAX_PATHS, check_memory, whole, workers
+from iamkit._basics.tracing import epoch, without_collections
 from iamkit._basics.xla import check_jax
 from iamkit._contract.setting import Setting
 from iamkit._engine.compiled import Chunk, rates_function, values_function
@@ -102,7 +104,7 @@ class Plan:
         self.keep = {"welfare", *self._names("keep", self.variables if everything else () if keep is None else keep)}
         self.wanted = None if means is None else frozenset([*self.keep, *self.bands, *self._names("means", means)])
 
-        outputs = _trace(assembly, self.chunk_size, self.wanted)
+        outputs = _outputs(assembly, self.chunk_size, self.wanted)
         self.shapes = {name: array.shape[:-1] for name, array in outputs.items()}
         self.varying = {name for name, array in outputs.items() if array.shape[-1] > 1}
         self.dims = {
@@ -120,7 +122,8 @@ class Plan:
         assembly, paths, steps = self.assembly, self.count, len(self.assembly.grid)
         sizes = [math.prod(self.shapes[name]) for name in self.held]
         per_path = sum(sizes) + 2 * max(sizes, default=0) * bool(self.bands) + 8  # a band sorts a copy
-        per_path += 3 * sum(np.size(value) for path, *_, value in assembly.fields() if path in assembly.uncertain)
+        if assembly.uncertain:
+            per_path += 3 * sum(np.size(value) for path, *_, value in assembly.fields() if path in assembly.uncertain)
         if process := assembly.one("discounting"):
             per_path += (2 + bool(assembly.uncertain)) * steps + SOBOL_DIMENSIONS * (process.noise_size() + 1)
         per_path += SOBOL_DIMENSIONS * sum(2 * each.shocks for each in assembly.all("feedback"))
@@ -166,8 +169,22 @@ class Plan:
         return dims
 
 
+def _outputs(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> dict[str, Any]:
+    """Return the shape of each output of a chunk. Asking JAX again would take a fifth of a short run."""
+    known = _known_outputs(epoch(), assembly.flatten()[0], frozenset(assembly.uncertain), size, wanted)
+    if not known:
+        with without_collections():
+            known.update(_trace(assembly, size, wanted))
+    return known
+
+
+@functools.lru_cache(maxsize=64)
+def _known_outputs(*_: Hashable) -> dict[str, Any]:
+    return {}
+
+
 def _trace(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> dict[str, Any]:
-    structure, numbers = assembly.pack()
+    structure, numbers = assembly.blank()
 
     def blank(*shape: int) -> Any:
         return jax.ShapeDtypeStruct(shape, np.float64)

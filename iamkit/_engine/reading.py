@@ -8,8 +8,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from iamkit._assembly.assembly import Assembly
+from iamkit._assembly.catalogue import catalogue
 from iamkit._basics.arrays import PyTree, Values
 from iamkit._contract.model import Variable
+from iamkit._contract.setting import Setting
 
 
 class Known(dict[str, jax.Array]):
@@ -51,7 +54,34 @@ def world(values: Mapping[str, jax.Array], name: str, variable: Variable, dims: 
     return (values[name] * values["gross_output"]).sum(-1) / values["gross_output"].sum(-1)
 
 
-def pick(latest: Values, names: Iterable[str], variables: Mapping[str, Variable]) -> Values:
-    """Return the named values, of which some may be world totals."""
-    own = {name: name.removeprefix("world_") for name in names}
-    return {name: latest[name] if name in latest else world(latest, own[name], variables[own[name]], 0) for name in own}
+class Reading:
+    """What the plug-ins of one assembly read.
+
+    Attributes:
+        parameters: The values of the parameters that they read, by dotted path.
+        names: The variables that they read.
+        settled: Those of the model's variables among them that no choice of their own step can move.
+    """
+
+    def __init__(self, assembly: Assembly, setting: Setting) -> None:
+        read = {name for plugin in assembly.plugins() for name in plugin.reads}
+        self.parameters = {path: x for path, *_, x in assembly.fields() if path in read} if read else {}
+        self.names = read - self.parameters.keys()
+        self._variables = catalogue(assembly, setting) if self.names else {}
+        if assembly.model.regions and (self.names or assembly.all("feedback")):
+            self.names.add("gross_output")  # it weighs the regions
+        self.settled: set[str] = set()
+
+    def settle(self, first: Values, unmoved: set[str]) -> Values:
+        """Note which variables are settled, and return first values for the others, which each step must carry."""
+        read = {name if name in first else name.removeprefix("world_") for name in self.names}
+        self.settled = read & unmoved
+        return {name: jnp.asarray(first[name], float) for name in sorted(read - unmoved)}
+
+    def pick(self, latest: Values, names: Iterable[str]) -> Known:
+        """Return the named values, of which some may be world totals."""
+        picked = Known()
+        for name in names:
+            own = name.removeprefix("world_")
+            picked[name] = latest[name] if name in latest else world(latest, own, self._variables[own], 0)
+        return picked

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import jax
 import numpy as np
 
+from iamkit._basics.arrays import Values
 from iamkit._basics.component import Location, lookup
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.resources import workers
@@ -94,7 +96,8 @@ class Sample:
         shocks = tuple(noise and noise(paths // self.branches) for noise in self._shocks)
         return Luck(shocks, self._thresholds[:, paths], self._dates[:, paths])  # type: ignore[arg-type]
 
-    def _simulate_rates(self) -> None:
+    def _simulate_rates(self, known: Sequence[Rates | None] = ()) -> None:
+        """Store the rates of each chunk, of which the first may be known, and find the rescaling."""
         store = self._bytes_of_bonds * len(self.paths) <= _BOND_BUDGET
 
         def simulate(number: int) -> tuple[Rates | None, np.ndarray]:
@@ -102,7 +105,7 @@ class Sample:
             assert rates is not None
             return rates if store else None, _sums(rates, len(self.members(number)))
 
-        self._stored = []
+        self._stored = [*known, *[None] * (len(self) - len(known))]
         stored, sums = zip(*self.map(simulate), strict=True)
         self._stored, total = list(stored), np.sum(sums, axis=0)
         if not (np.isfinite(total).all() and (total > 0).all()):
@@ -142,7 +145,8 @@ class Sample:
         subset = copy.copy(self)
         subset.paths = paths
         if self._noise:
-            subset._simulate_rates()
+            same = itertools.takewhile(lambda k: np.array_equal(self.members(k), subset.members(k)), range(len(subset)))
+            subset._simulate_rates([self._stored[number] for number in same])
         return subset
 
     def without(self, paths: Iterable[int]) -> Sample:
@@ -161,6 +165,11 @@ class Sample:
                     yield waiting.popleft().result()
             while waiting:
                 yield waiting.popleft().result()
+
+    def by_path(self, function: Callable[[Chunk], Values]) -> Values:
+        """Apply a function to each chunk, and join its arrays. They have paths on the first axis."""
+        chunks = list(self.map(lambda number: jax.tree.map(np.asarray, function(self.chunk(number)))))
+        return {name: np.concatenate([chunk[name] for chunk in chunks])[: len(self.paths)] for name in chunks[0]}
 
 
 def _sums(rates: Rates, count: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from iamkit._basics.progress import Progress
 from iamkit._engine.compiled import chunk_function
 from iamkit._engine.dataset import Tally, build_dataset, described
 from iamkit._engine.diagnosis import check_domain, diagnose
-from iamkit._engine.draws import REPLICATES
+from iamkit._engine.draws import replicate_members
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
 from iamkit._engine.weights import with_weights
@@ -77,7 +77,7 @@ def compile_run(assembly: Assembly, plan: Plan, sample: Sample) -> None:
     """Compile what `run` will need, so that another core can do it while the solver works."""
     structure, numbers = assembly.pack()
     function = chunk_function(structure, sample.size > 1, plan.wanted)
-    function.lower(plan.buffers(), numbers, sample.chunk(0), sample.rescaling, {}).compile()
+    function.prepare(plan.buffers(), numbers, sample.chunk(0), sample.rescaling, {})
 
 
 def _gather(assembly: Assembly, plan: Plan, sample: Sample, prices: Values) -> tuple[Tally, dict[int, str]]:
@@ -97,11 +97,16 @@ def _gather(assembly: Assembly, plan: Plan, sample: Sample, prices: Values) -> t
         values = {name: np.asarray(outputs[name])[..., : len(paths)] for name in plan.shapes}
         for name, control in controls.items():
             check_domain(assembly, name, values[name], control.domain, bool(sample.drawn))
-        members = (paths[:, None] // plan.branches % REPLICATES == np.arange(REPLICATES)).astype(float)
+        members = replicate_members(paths, plan.branches).astype(float)
         if plan.branches > 1:
             members *= values["probability"][:, None]
-        with np.errstate(invalid="ignore", over="ignore"):
-            sums = {name: values[name] @ members for name in plan.varying}
+        where = slice(paths[0], paths[-1] + 1) if paths[-1] - paths[0] == len(paths) - 1 else paths
+        sums = {}
+        for name in plan.varying:  # one at a time, so that the sum finds in the cache what the copy has read
+            if name in tally.kept:
+                tally.kept[name][..., where] = values[name]
+            with np.errstate(invalid="ignore", over="ignore"):
+                sums[name] = values[name] @ members
         constants = {name: array for name, array in values.items() if name not in plan.varying}
         failures = {}
         if not all(np.isfinite(array).all() for array in (*sums.values(), *constants.values())):
@@ -109,9 +114,6 @@ def _gather(assembly: Assembly, plan: Plan, sample: Sample, prices: Values) -> t
             good = ~np.isin(paths, list(failures))
             members = members[good]
             sums = {name: values[name][..., good] @ members for name in plan.varying}
-        where = slice(paths[0], paths[-1] + 1) if paths[-1] - paths[0] == len(paths) - 1 else paths
-        for name, array in tally.kept.items():
-            array[..., where] = values[name]
         return sums, constants, members.sum(axis=0), failures
 
     failures: dict[int, str] = {}
@@ -120,8 +122,10 @@ def _gather(assembly: Assembly, plan: Plan, sample: Sample, prices: Values) -> t
             tally.add(sums, constants, counts)
             failures |= failed
             progress.advance()
+    missing = np.ones(count, bool)
+    missing[sample.paths], missing[list(failures)] = False, True
     for array in tally.kept.values():
-        array[..., np.setdiff1d(np.arange(count), np.setdiff1d(sample.paths, list(failures)))] = np.nan
+        array[..., np.flatnonzero(missing)] = np.nan
     return tally, failures
 
 

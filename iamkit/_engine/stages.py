@@ -9,6 +9,7 @@ import jax.numpy as jnp
 
 from iamkit._basics.arrays import PyTree, Regional, Values
 from iamkit._basics.errors import IamkitError, blame
+from iamkit._basics.units import conversion
 from iamkit._contract.feedback import Feedback
 from iamkit._contract.model import Model
 from iamkit._contract.plugin import Metric
@@ -16,7 +17,7 @@ from iamkit._contract.setting import Setting
 from iamkit._contract.step import Step
 from iamkit._engine.carry import require, same_layout
 
-_PER_GTCO2 = {"GtCO2": 1.0, "GtC": 12 / 44}
+_EMISSIONS_UNITS = ("GtCO2", "GtC")
 
 
 def observe(plugin: Any, state: PyTree, step: Step, setting: Setting) -> Values:
@@ -62,9 +63,11 @@ def pull(feedback: Feedback, state: PyTree, step: Step, model: Model, shares: Re
                 f"{name}.pull returns {lever!r} with the shape {value.shape}. Return one number{regional}."
             )
         if lever == "emissions":
-            if model.emissions_unit not in _PER_GTCO2:
-                raise IamkitError.unknown("emissions_unit", model.emissions_unit, _PER_GTCO2, type(model).__name__)
-            levers[lever] = _PER_GTCO2[model.emissions_unit] * (value if value.ndim else value * shares)
+            if model.emissions_unit not in _EMISSIONS_UNITS:
+                raise IamkitError.unknown(
+                    "emissions_unit", model.emissions_unit, _EMISSIONS_UNITS, type(model).__name__
+                )
+            levers[lever] = conversion("GtCO2", model.emissions_unit).factor * (value if value.ndim else value * shares)
         elif lever != "output_level":
             levers[lever] = value.sum()
     return levers, same_layout(feedback, "pull", following, state)

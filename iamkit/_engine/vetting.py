@@ -7,7 +7,6 @@ a box of draws passes if its corners do, and is halved otherwise.
 from __future__ import annotations
 
 import itertools
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -15,8 +14,9 @@ import attrs
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
+from iamkit._basics import hearing
 from iamkit._basics.component import Location, replace
-from iamkit._basics.errors import IamkitError, IamkitWarning
+from iamkit._basics.errors import IamkitError
 from iamkit._engine.probe import Probe
 
 
@@ -114,7 +114,7 @@ def refusals(
     """Return the reason for each of these paths that would be refused as plain numbers."""
     judge = _Judge(assembly, drawn, axes)
     # What there is to say about the scenario was said when it was made.
-    with warnings.catch_warnings(action="ignore", category=IamkitWarning):
+    with hearing.collected():
         while len(paths):
             try:
                 return dict(judge.refused(paths))

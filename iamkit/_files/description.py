@@ -151,7 +151,7 @@ def _known_class(name: str) -> type[Component] | None:
 
 
 def _find_class(name: str) -> type[Component]:
-    for kind in ("plugins", "models", "parts"):
+    for kind in ("plugins", "models", "parts", "studies"):  # a study may attach plug-ins of its own
         if not _known_class(name):
             installed(kind)
     if not (found := _known_class(name)):

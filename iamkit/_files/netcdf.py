@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import io
 import json
+import re
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
@@ -22,6 +23,7 @@ from iamkit._files.seal import seal, verify
 from iamkit._solver.report import SolverReport
 
 FORMAT_VERSION = 1
+_IN_MEMORY = 2**24  # bytes
 _RESERVED = ("iamkit_format", "welfare", "scenario", "solver", "failures")
 
 
@@ -35,17 +37,19 @@ class Saved(NamedTuple):
     failures: dict[int, str]
 
 
-def write_result(result: Saved, path: PathLike) -> None:
+def write_result(result: Saved, path: PathLike) -> Saved:
+    """Write a file, and return what reading it would give."""
     scenario = result.scenario
     # NetCDF attributes hold numbers and text only, so all that has structure is JSON.
+    own = {"versions": json.dumps(_versions(packages(scenario))), **result.data.attrs}
     attributes = {
-        "versions": json.dumps(_versions(packages(scenario))),
-        **result.data.attrs,
+        **own,
         "iamkit_format": FORMAT_VERSION,
         "iamkit_checksum": "sha256",  # so that a file which has lost its seal is not taken for one without
         "welfare": result.welfare,
         "scenario": json.dumps(scenario),
-        "solver": json.dumps(result.solver and attrs.asdict(result.solver)),
+        # Without an empty `optima`, iamkit 1.0 reads the file too.
+        "solver": json.dumps(result.solver and attrs.asdict(result.solver, filter=lambda _, value: value != ())),
         "failures": json.dumps(dict(result.failures)),
     }
     data = result.data.assign_attrs(attributes)
@@ -55,22 +59,56 @@ def write_result(result: Saved, path: PathLike) -> None:
             encoding[name] = {"fletcher32": True}  # a checksum that other readers check too
             # What is the same on every path shrinks to nothing; random numbers would only waste the time.
             if 0 in array.values.strides and array.size > 1000:
-                encoding[name] |= {"zlib": True, "complevel": 1}
+                encoding[name] |= {"compression": "gzip", "compression_opts": 1, "shuffle": True}
     with atomically(path) as partial:
         # HDF5 survives no exception while it writes, and Ctrl-C reaches only the main thread.
-        with _Unfailing(partial) as file, ThreadPoolExecutor(1) as thread:
-            thread.submit(_dump, data, encoding, file).result()
-        if file.error:
-            raise file.error
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(_write, data, encoding, partial).result()
         seal(partial)
+    return result._replace(data=result.data.assign_attrs(own), scenario=json.loads(attributes["scenario"]))
 
 
-def _dump(data: xr.Dataset, encoding: dict[Any, dict[str, Any]], file: io.RawIOBase) -> None:
+def _write(data: xr.Dataset, encoding: dict[Any, dict[str, Any]], path: Path) -> None:
+    if data.nbytes <= _IN_MEMORY:  # HDF5 makes a great many tiny writes
+        _dump(data, encoding, content := io.BytesIO())
+        path.write_bytes(content.getbuffer())
+        return
+    with _Unfailing(path) as file:
+        _dump(data, encoding, file)
+    if file.error:
+        raise file.error
+
+
+def _dump(data: xr.Dataset, encoding: dict[Any, dict[str, Any]], file: io.IOBase) -> None:
+    """Let xarray lay out the file, and add plain arrays with h5py, which is several times faster."""
     import h5netcdf
+    import h5py
 
+    plain = dict(data.data_vars) if all(map(_is_plain, data.data_vars.values())) else {}
     # `to_netcdf` would ask a Dask scheduler, if there is one, for a lock on the file.
     with h5netcdf.File(file, "w", decode_vlen_strings=True) as target:
-        data.dump_to_store(xr.backends.H5NetCDFStore(target, mode="w"), encoding=encoding)
+        store = xr.backends.H5NetCDFStore(target, mode="w")
+        data.drop_vars(plain).dump_to_store(store, encoding={} if plain else encoding)
+        for dim in sorted(data.sizes.keys() - target.dimensions.keys()):
+            target.dimensions[dim] = data.sizes[dim]
+    with h5py.File(file, "r+") as target:
+        scales = {dim: target[dim] for dim in data.dims}  # NetCDF's dimensions are HDF5's dimension scales
+        for name, array in plain.items():
+            options = {"fillvalue": np.nan, "track_order": True} | encoding.get(name, {})
+            stored = target.create_dataset(name, data=array.values, **options)
+            for axis, dim in zip(stored.dims, array.dims, strict=True):
+                axis.attach_scale(scales[dim])
+            for key, value in {"_FillValue": np.nan, **array.attrs}.items():
+                stored.attrs[key] = value if isinstance(value, str) else [value]
+            if auxiliary := " ".join(sorted(str(other) for other in array.coords if other not in array.dims)):
+                stored.attrs["coordinates"] = auxiliary
+
+
+def _is_plain(array: xr.DataArray) -> bool:
+    """Say whether a variable is stored as it is. A user may have added any kind."""
+    named = all(isinstance(name, str) and re.fullmatch(r"[a-z][\w.]*", name) for name in (array.name, *array.attrs))
+    simple = all(type(value) in (str, int, np.int64) and value != "" for value in array.attrs.values())
+    return bool(named and simple and array.dtype == float and array.size)
 
 
 class _Unfailing(io.RawIOBase):

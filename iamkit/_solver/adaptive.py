@@ -12,12 +12,12 @@ from iamkit._assembly.assembly import Assembly, Structure
 from iamkit._basics.arrays import Values
 from iamkit._basics.component import Location, fields, lookup, replace
 from iamkit._basics.errors import blame, warn
-from iamkit._basics.xla import jit
+from iamkit._contract.adapting import Adapting
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Policy
-from iamkit._engine.compiled import Chunk, cached, over_paths, path_run
+from iamkit._engine.compiled import Chunk, cached, compiled, over_paths, path_run
 from iamkit._engine.dataset import described
-from iamkit._engine.draws import REPLICATES
+from iamkit._engine.draws import replicate_members
 from iamkit._engine.loop import SEEN
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
@@ -29,8 +29,7 @@ OTHER_SEED = 2**62
 
 
 def adaptive_places(assembly: Assembly) -> list[Location]:
-    places = assembly.places("policy")
-    return [at for at in places if type(lookup(assembly.parts, at)).adapted_to is not Policy.adapted_to]
+    return [at for at in assembly.places("policy") if isinstance(lookup(assembly.parts, at), Adapting)]
 
 
 def with_policies(assembly: Assembly, method: str, change: Callable[[Any], Policy]) -> Assembly:
@@ -50,19 +49,15 @@ def _watch_function(structure: Structure, batched: bool) -> Any:
 
         return over_paths(one, chunk, axis=0)
 
-    return jit(watch, "paths" if batched else "path")
+    return compiled(watch, batched)
 
 
 def watch(assembly: Assembly, sample: Sample) -> Values:
     """Return welfare and what the policies read, with the paths in use on the first axis."""
     structure, numbers = assembly.pack()
-
-    def work(number: int) -> Values:
-        outputs = _watch_function(structure, sample.size > 1)(numbers, sample.chunk(number), sample.rescaling)
-        return {name.removeprefix(SEEN): np.asarray(x)[: len(sample.members(number))] for name, x in outputs.items()}
-
-    chunks = list(sample.map(work))
-    return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+    function = _watch_function(structure, sample.size > 1)
+    outputs = sample.by_path(lambda chunk: function(numbers, chunk, sample.rescaling))
+    return {name.removeprefix(SEEN): values for name, values in outputs.items()}
 
 
 def adapt(fitted: Assembly, seen: Values) -> Assembly | None:
@@ -86,7 +81,7 @@ def changes(before: Assembly, after: Assembly) -> dict[Location, Any]:
 def gain_between(before: Values, after: Values, sample: Sample) -> tuple[float, float]:
     """Return the gain in expected welfare between two runs of one sample, and its standard error."""
     both = np.isfinite(before["welfare"]) & np.isfinite(after["welfare"])
-    members = (sample.paths[both, None] // sample.branches % REPLICATES == np.arange(REPLICATES)).astype(float)
+    members = replicate_members(sample.paths[both], sample.branches).astype(float)
     sides = []
     for run in (before, after):
         weights = run["probability"][both] if sample.branches > 1 else np.ones(both.sum())

@@ -1,11 +1,14 @@
-"""Second derivatives of a problem with one path, and the local model of the loss that they give."""
+"""Second derivatives of a problem with one path, and the local model of the loss that Newton's method takes."""
 
 from __future__ import annotations
 
+import functools
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from iamkit._basics.resources import workers
 from iamkit._solver.problem import Problem
 
 FEW = 12  # parameters, up to which a Hessian by single gradients is cheap, and L-BFGS-B's memory spans them all
@@ -58,7 +61,7 @@ class Curvature:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self.free = problem, np.flatnonzero(problem.box.lower < problem.box.upper)
+        self._problem, self.free = problem, problem.box.free()
         self.penalty: Penalty | None = None
         self.in_use, self.stale, self.damping, self._tries = False, True, _FIRST_DAMPING, _TRIES
 
@@ -88,25 +91,9 @@ class Curvature:
 
     def measure(self, x: np.ndarray) -> bool:
         """Take the Lagrangian's Hessian and the excesses' Jacobian by differences. Return whether that worked."""
-        box, free, count = self._problem.box, self.free, len(self.free)
-        steps = _STEP * box.size(x)[free]
-        steps = np.where(x[free] + steps <= box.upper[free], steps, -steps)
-        # Batches of one size share a compilation. The spare rows hold `x` itself, which so gets the same rounding.
-        batches = count // _BATCH + 1
-        points = np.tile(x, (batches * (count // batches + 1), 1))
-        points[np.arange(count), free] += steps
-        prices = self._prices(x)[1]
-        try:
-            parts = [self._problem.gradients(batch, prices) for batch in np.split(points, batches)]
-        except Exception:  # one path needs no batching, so a plug-in may lack it, as with a call to outside code
-            return False
-        gradients, excesses = (np.concatenate(part) for part in zip(*parts, strict=True))
-        if not (np.isfinite(gradients).all() and np.isfinite(excesses).all()):
-            return False
-        hessian = (gradients[:count] - gradients[count]).take(free, axis=1) / steps[:, None]
-        self._hessian, self._jacobian = (hessian + hessian.T) / 2, (excesses[:count] - excesses[count]).T / steps
-        self.stale = False
-        return True
+        if found := differences(self._problem, x, 1.0, self._prices(x)[1]):
+            (self._hessian, self._jacobian), self.stale = found, False
+        return bool(found)
 
     def model(self, x: np.ndarray, gradient: np.ndarray, scale: np.ndarray) -> Model:
         """Return the model around `x`, in units that let one damping serve early and late years (Marquardt 1963)."""
@@ -116,3 +103,29 @@ class Curvature:
         diagonal = np.maximum(abs(self._hessian.diagonal()), forces / self._problem.box.size(x)[self.free])
         unit = np.maximum(diagonal, 1e-8 / scale[self.free] ** 2) ** -0.5  # the floor is for one that does nothing
         return Model(unit, gradient * unit, self._hessian * unit * unit[:, None], jacobian * unit, excess, self.penalty)
+
+
+def differences(
+    problem: Problem, x: np.ndarray, weight: float, multipliers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the Lagrangian's Hessian and the excesses' Jacobian in the free parameters, if they can be had."""
+    box, free = problem.box, problem.box.free()
+    count, size, room = len(free), box.size(x)[free], np.minimum(x - box.lower, box.upper - x)[free]
+    # A bound may be a pole, as no savings are once capital has decayed. Beside one, the distance to it is the scale.
+    steps = np.where(room > 0, np.clip(room / 1e3, 1e-12 * size, _STEP * size), _STEP * size)
+    steps = x[free] + np.where(x[free] + steps <= box.upper[free], steps, -steps) - x[free]  # as they are rounded
+    # Batches of one size share a compilation. The spare rows hold `x` itself, which so gets the same rounding.
+    batches = count // _BATCH + 1
+    points = np.tile(x, (batches * (count // batches + 1), 1))
+    points[np.arange(count), free] += steps
+    work = functools.partial(problem.gradients, weight=weight, multipliers=multipliers)
+    try:
+        with ThreadPoolExecutor(workers()) as pool:
+            parts = list((pool.map if batches > 1 else map)(work, np.split(points, batches)))
+    except Exception:  # one path needs no batching, so a plug-in may lack it, as with a call to outside code
+        return None
+    gradients, excesses = (np.concatenate(part) for part in zip(*parts, strict=True))
+    if not (np.isfinite(gradients).all() and np.isfinite(excesses).all()):
+        return None
+    hessian = (gradients[:count] - gradients[count]).take(free, axis=1) / (2 * steps[:, None])
+    return hessian + hessian.T, (excesses[:count] - excesses[count]).T / steps

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import attrs
 import numpy as np
@@ -20,14 +19,15 @@ from iamkit._engine.sample import Sample
 from iamkit._engine.simulate import Outputs, compile_run, run
 from iamkit._solver.adaptive import adaptive_places
 from iamkit._solver.coalitions import Coalition, Coalitions, Stakes, Weights, form
-from iamkit._solver.limits import TOLERANCE
-from iamkit._solver.optimize import _REDRAWS, _failed, _start
+from iamkit._solver.failures import failed_paths, safe_start
+from iamkit._solver.outcome import TOLERANCE
 from iamkit._solver.ownership import owners, refuse_reactions
 from iamkit._solver.payoff import Payoff
 from iamkit._solver.problem import Box
 from iamkit._solver.replies import Deviation, Player, take_turns
 from iamkit._solver.report import Fit, SolverReport
 from iamkit._solver.search import Budget
+from iamkit._solver.stages import REDRAWS
 from iamkit._solver.threads import one_blas_thread
 
 GAIN = 1e-9  # the most that a player may gain by deviating, as a share of its consumption
@@ -53,7 +53,7 @@ class _Game:
         """Sampled events keep their dates while the players reply, and are drawn again until they settle."""
         sampled = bool(plan.assembly.events()) and plan.branches == 1
         aim = _AIM if plan.exact else TOLERANCE
-        for _ in range(_REDRAWS):
+        for _ in range(REDRAWS):
             self.events_at = self.x if sampled else None
             players = [
                 Player(self.payoff.of(coalition.stakes, self.events_at), self.owner == number, self.x)
@@ -105,9 +105,9 @@ def equilibrium(
     if len(players) > 1:
         refuse_reactions(assembly)
     sample = Sample(plan)
-    with Progress("Finding the equilibrium") as progress, ThreadPoolExecutor(1) as background:
+    with Progress("Finding the equilibrium") as progress:
         everywhere = Payoff(assembly, box, sample)
-        x, failed = _start(everywhere, box.start)
+        x, failed = safe_start(everywhere, box.start)
         if failed.all():
             run(assembly.override(spread(box.layout, x)), plan, sample)  # raises the error that names the cause
 
@@ -117,10 +117,10 @@ def equilibrium(
         payoff = surviving()
         payoff.calibrate(x)
         game = _Game(payoff, players, owners(payoff, x, players), x, Budget(max_iterations, progress))
-        background.submit(compile_run, assembly, plan, sample)
+        compile_run(assembly, plan, sample)
         game.play(plan)
         # Paths that fail under the first policy sit out, and rejoin as soon as a better one saves them.
-        while failed.any() and ((still := _failed(everywhere, game.x)) < failed).any():
+        while failed.any() and ((still := failed_paths(everywhere, game.x)) < failed).any():
             failed &= still
             game.payoff = surviving()
             game.play(plan)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -56,18 +56,45 @@ def judges(structure: Structure) -> tuple[Callable[..., Any], Callable[..., Any]
 
         return jax.vjp(flat, outputs)[1]((weight, weights))[0]
 
-    return jax.jit(judge), jax.jit(pull_back)
+    return jit(judge, "path"), jit(pull_back, "path")
+
+
+class OnePath(NamedTuple):
+    """A problem with one path, compiled whole.
+
+    Attributes:
+        judged: The objective and the excesses in one vector, and the outputs.
+        gradient: The gradient of a weighted sum of that vector, and the same two.
+        gradients: That gradient and the excesses at each of many points.
+    """
+
+    judged: Any
+    gradient: Callable[..., Any]
+    gradients: Callable[..., Any]
 
 
 @cached
-def lagrangian_gradients(structure: Structure, layout: Layout) -> Callable[..., Any]:
-    """Return the gradient of a weighted sum of objective and excesses, and the excesses, at many points of one path."""
+def one_path(structure: Structure, layout: Layout) -> OnePath:
     forward, judge = path_outputs(structure, layout), judges(structure)[0]
 
-    def lagrangian(x: Any, weight: Any, weights: Any, numbers: Any, chunk: Chunk, rescaling: Any) -> tuple[Any, Any]:
-        value, excesses = judge(forward(x, numbers, chunk, rescaling, 0.0), (numbers, None))
-        excess = jnp.concatenate([jnp.empty(0), *(excess.ravel() for excess in excesses)])
-        excess = jnp.where(jnp.isneginf(excess), 0, excess)  # where a limit does not apply
-        return weight * value + weights @ excess, excess
+    @jax.jit  # so that the run is traced once for all three
+    def judged(x: Any, extra: Any, numbers: Any, chunk: Chunk, rescaling: Any) -> tuple[Any, Values]:
+        outputs = forward(x, numbers, chunk, rescaling, extra)
+        value, excesses = judge(outputs, (numbers, None))
+        return jnp.concatenate([value[None], *(excess.ravel() for excess in excesses)]), outputs
 
-    return jit(jax.vmap(jax.grad(lagrangian, has_aux=True), in_axes=(0, *[None] * 5)), "path")
+    @jax.jit
+    @partial(jax.grad, has_aux=True)
+    def gradient(x: Any, weights: Any, *rest: Any) -> tuple[Any, Any]:
+        vector, outputs = judged(x, *rest)
+        return weights @ _where_applied(vector), (vector, outputs)
+
+    def gradients(points: Any, *rest: Any) -> tuple[Any, Any]:
+        slopes, (vectors, _) = jax.vmap(lambda x: gradient(x, *rest))(points)
+        return slopes, _where_applied(vectors)[:, 1:]
+
+    return OnePath(judged, jit(lambda *arguments: gradient(*arguments), "path"), jit(gradients, "path"))
+
+
+def _where_applied(excess: jax.Array) -> jax.Array:
+    return jnp.where(jnp.isneginf(excess), 0, excess)

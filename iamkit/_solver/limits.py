@@ -1,160 +1,150 @@
-"""Meets constraints by the augmented Lagrangian method, or finds how close one can get.
+"""Meets limits, or finds how close one can get.
 
-The method is that of Powell, Hestenes and Rockafellar, with a penalty for each constraint as in Birgin and Martínez,
-Practical Augmented Lagrangian Methods for Constrained Optimization (2014).
+Where dense second derivatives pay, an interior method does that. The augmented Lagrangian in `penalties` needs only
+gradients and can prove a kink optimal, so it takes all other problems, and finishes those on which the first stalls.
 """
 
 from __future__ import annotations
 
-import functools
+from collections import deque
 
-import attrs
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from iamkit._engine.simulate import LIMIT_TOLERANCE
-from iamkit._solver.curvature import Curvature
+from iamkit._solver.curvature import FEW, Curvature
+from iamkit._solver.interior import Interior, Iterate, Opening
 from iamkit._solver.methods import Method, drive, lbfgs
+from iamkit._solver.outcome import TOLERANCE, Outcome
+from iamkit._solver.penalties import solve_penalised
 from iamkit._solver.problem import Problem
+from iamkit._solver.program import Closest, Program
 from iamkit._solver.search import Budget, Search
 
-TOLERANCE = 1e-6  # a gain of 5e-13 of the value of all output is left, which is near the rounding of welfare
-_ROUNDS = 60  # each must cut the miss by 4 or raise the penalty by 4, so this spans any range of scales
-_FIRST_PENALTY, _MOST_PENALTY = 10, 1e8  # times the curvature of welfare; beyond the last, rounding hides welfare
-# Stiffness does not slow Newton steps, so their penalties grow faster. They also grow further, since a limit
-# that starves late years raises the curvature of welfare by orders of magnitude.
-_MOST_PENALTY_FOR_NEWTON = 1e12
-_PATIENCE = 60  # iterations; limits that are slack, or plainly out of reach, are settled sooner and need no Hessian
-_FIRST_GOAL = 1e-4  # the first multipliers are rough, so the first solves may be
-_PROBES = 8  # random directions, which find the size of a gradient to about a quarter
-
-
-@attrs.frozen(eq=False)
-class Outcome:
-    """Where a solve ended: how far from stationary, at which prices, and by how much a limit is missed."""
-
-    x: np.ndarray
-    residual: float
-    multipliers: np.ndarray = attrs.field(factory=lambda: np.empty(0))
-    violation: float = 0.0
-    infeasible: bool = False
-
-    @property
-    def converged(self) -> bool:
-        return bool(self.residual <= TOLERANCE and self.violation <= LIMIT_TOLERANCE)
-
-
-@attrs.frozen(eq=False)
-class _Penalised:
-    """The augmented Lagrangian, as a function of the objective and the excesses."""
-
-    multipliers: np.ndarray
-    penalty: np.ndarray
-
-    def __call__(self, objective: float, excess: np.ndarray) -> tuple[float, float, np.ndarray]:
-        """Return its value and derivatives. That by the excess is the next multiplier."""
-        cut = np.maximum(excess, -self.multipliers / self.penalty)
-        loss = -objective + cut @ (self.multipliers + self.penalty * cut / 2)
-        return loss, -1.0, np.maximum(self.multipliers + self.penalty * cut, 0)
-
-    def beyond_tangent(self, excess: np.ndarray, move: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        depth = excess + self.multipliers / self.penalty
-        before, after = np.maximum(depth, 0), np.maximum(depth + move, 0)
-        rise = np.where((before > 0) & (after > 0), move, after - before)  # a tiny move must survive rounding
-        value = self.penalty @ (rise**2 / 2 + before * (rise - move))
-        return float(value), self.penalty * rise, self.penalty * (after > 0)
-
-
-def _leverage(problem: Problem, search: Search, excess: np.ndarray) -> np.ndarray:
-    """Estimate how far a unit step in the scaled parameters moves each constraint."""
-    x, box, applies = search.best.x, problem.box, np.isfinite(excess)
-    # A step far inside the linear range and the bounds, yet well above rounding.
-    step = min(1e-9, float(np.min(1e-3 * box.size(x) / search.scale, where=box.size(x) > 0, initial=1.0)))
-    step, squares = max(step, 1e-11), np.zeros(len(excess))
-    for signs in np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, len(x))):
-        move = step * signs * search.scale
-        moved = problem.excess(box.clip(x + np.where(box.clip(x + move) == x + move, move, -move)))
-        squares[applies] += np.nan_to_num((moved[applies] - excess[applies]) / step) ** 2 / _PROBES
-    # A constraint that nothing moves yet would get an infinite penalty, so it gets a hundredth of the usual leverage.
-    moves = squares > 0
-    return np.sqrt(np.maximum(squares, np.median(squares[moves]) * 1e-4 if moves.any() else 1.0))
+# Weights by stakes suit the first point, and equal ones a limit that makes late years dear. Halfway takes fewest steps.
+_COLD = Opening(barrier=0.1, push=1e-2, power=0.5)
+_WARM = Opening(barrier=1e-5, push=1e-5, power=0.5)  # more would leave the basin
+# From a point that meets the limits, after the first try has jammed. It mostly does where late years are dear.
+_FEASIBLE = Opening(barrier=1e-2, push=1e-10, power=0.0), Opening(barrier=0.1, push=1e-10, power=0.5)
+_GLANCE = 8  # iterations without the limits, which bring a scaled search to within about a percent of its optimum
+_DETOUR = 3000  # iterations in all without them, since only the limits may give the problem an optimum
+_ALLOWANCE = LIMIT_TOLERANCE / 100  # gives a limit an interior even if it can only just be met
+_STEPS = 600  # twice what the hardest cases need, limits on cost that starve the economy
+_APPROACHES = 4  # one that stalls after a gain is begun again, with a barrier that suits the new point
+_POLISH = 2  # steps after convergence for a finer tolerance, which rounding may put out of reach
+_JAM = 12  # steps within which the miss must fall by a fifth; longer once the limits are known to be in reach
+_SETBACKS = 12  # steps under one barrier that the line search cuts to a tenth; more mean a kink
 
 
 def solve_limited(problem: Problem, start: Outcome, method: Method, tolerance: float, budget: Budget) -> Outcome:
-    x, excess = start.x, problem.excess(start.x)
-    multipliers = start.multipliers if start.multipliers.size else np.zeros(len(excess))
-    leverage = _leverage(problem, Search(problem.loss, problem.box, x, budget), excess)
-    penalty = _FIRST_PENALTY / leverage**2
-    goal, stalls, residual, violation, checked = _FIRST_GOAL, 0, np.inf, np.inf, False
-    previous = np.full(len(excess), np.inf)
-    curvature, patience = Curvature.of(problem) if method is lbfgs else None, budget.used + _PATIENCE
-    for _ in range(_ROUNDS):
-        merit = _Penalised(multipliers, penalty)
-        search = Search(functools.partial(problem.loss, merit=merit), problem.box, x, budget)
-        if curvature:
-            search.curvature, curvature.penalty = curvature, merit
-            if budget.used >= patience:
-                curvature.take_up()
-        drive(method, search, goal)
-        x, residual = search.best.x, search.residual(goal)
-        excess = problem.excess(x)
-        # Off by an excess, or by slack under a positive multiplier.
-        miss = abs(np.maximum(excess, -multipliers / penalty))
-        multipliers = merit(0.0, excess)[2]
-        before, violation = violation, max(float(excess.max()), 0.0)
-        gap = float((miss / leverage).max())
-        # Half the tolerance leaves room for the final run's rounding. A gap is a distance in scaled parameters, and
-        # costs welfare only by its square, like the residual.
-        if (goal <= tolerance and violation <= LIMIT_TOLERANCE / 2 and gap <= 10 * tolerance) or budget.left <= 0:
+    if method is lbfgs and Curvature.of(problem):
+        if outcome := _solve_if_slack(problem, start.x, tolerance, budget):
+            return outcome
+        start = _solve_interior(problem, start, tolerance, budget)
+        # A rule with few parameters has plateaus, and only the other method looks beyond them.
+        ruled = any(block.size <= FEW for block in problem.box.blocks())
+        if start.infeasible or (start.converged and not ruled) or budget.left <= 0:
+            return start
+    outcome = solve_penalised(problem, start, method, tolerance, budget)
+    if outcome.infeasible and problem.excess(start.x).max() <= LIMIT_TOLERANCE:
+        return Outcome(start.x, np.inf)  # the search has lost its way, but the limits can be met
+    return outcome
+
+
+def _solve_if_slack(problem: Problem, x: np.ndarray, tolerance: float, budget: Budget) -> Outcome | None:
+    """Return the optimum without limits if it meets them, which takes no second derivatives."""
+    search = Search(problem.loss, problem.box, x, budget)
+    if not search.valid:
+        return Outcome(x, np.nan)
+    with budget.at_most(_GLANCE):
+        lbfgs(search, tolerance)
+    if not problem.excess(search.best.x).max() <= 0:
+        return None
+    search.curvature = Curvature.of(problem)
+    with budget.at_most(_DETOUR):
+        drive(lbfgs, search, tolerance, cheap=True)
+    excess = problem.excess(search.best.x)
+    outcome = Outcome(search.best.x, search.residual(tolerance), np.zeros(len(excess)))
+    return outcome if excess.max() <= 0 and (outcome.converged or budget.left <= 0) else None
+
+
+def _solve_interior(problem: Problem, start: Outcome, tolerance: float, budget: Budget) -> Outcome:
+    first = _WARM if start.multipliers.size else _COLD
+    outcome = _descend(Program(problem, start.x, _ALLOWANCE), first, tolerance, budget)
+    if outcome.met or budget.left <= 0:
+        return outcome
+    near = outcome
+    for _ in range(_APPROACHES):
+        before, near = near, _approach(problem, near.x, budget)
+        if near.met or near.infeasible or near.violation > 0.9 * before.violation or budget.left <= 0:
             break
-        # On a feasible problem the miss falls geometrically. Three rounds that do not halve it raise the question.
-        # With Newton steps at hand, stiffer penalties are the surer test, for as long as they gain even 1 %.
-        share = 0.99 if curvature and curvature.at_hand else 0.5
-        stalls = stalls + 1 if violation > max(share * before, 100 * LIMIT_TOLERANCE) else 0
-        if stalls >= 3 and not checked:
-            closest, checked = _closest(problem, x, budget), True
-            if closest.infeasible:
-                return closest
-        # The usual rule: a constraint whose miss has not fallen to a quarter gets a stiffer penalty.
-        slow = (miss > previous / 4) & ((miss > LIMIT_TOLERANCE / 4) | (miss / leverage > 10 * tolerance))
-        by_newton = curvature is not None and curvature.in_use
-        growth, most = (10, _MOST_PENALTY_FOR_NEWTON) if by_newton else (4, _MOST_PENALTY)
-        penalty = np.where(slow, np.clip(most / leverage**2, penalty, growth * penalty), penalty)
-        previous = miss
-        if by_newton and violation > max(before / 2, 100 * LIMIT_TOLERANCE):
-            continue  # the multipliers are still far off, so finer solves would waste Hessians
-        # Solve a little more exactly than the multipliers are known, and finer still if that is all that holds it up.
-        goal = min(goal, max(tolerance, min(goal / 3, gap / 10)))
-        if goal <= tolerance and violation > LIMIT_TOLERANCE / 2:
-            goal = max(
-                min(goal, float((miss * penalty * leverage)[excess > LIMIT_TOLERANCE / 2].min()) / 10), tolerance / 1e3
-            )
-    else:
-        if violation > LIMIT_TOLERANCE and (closest := _closest(problem, x, budget)).infeasible:
-            return closest
-    return Outcome(x, max(residual, gap / 10), multipliers, violation)
-
-
-def _closest(problem: Problem, x: np.ndarray, budget: Budget) -> Outcome:
-    """Minimise the largest excess, through ever sharper smooth maxima (Nesterov 2005).
-
-    A smooth maximum errs by its width times the log of the count, so the last one is good to about 0.2 %.
-    """
-    for sharpness in (3, 30, 300, 3000):
-        worst = float(problem.excess(x).max())
-        if worst <= LIMIT_TOLERANCE:
+    if not near.met:
+        return near
+    allowance = (near.violation + LIMIT_TOLERANCE) / 2 if near.violation else _ALLOWANCE
+    for opening in _FEASIBLE:
+        outcome = _descend(Program(problem, near.x, allowance), opening, tolerance, budget)
+        if outcome.converged or budget.left <= 0:
             break
+    return outcome if outcome.met else near
 
-        def merit(_: float, excess: np.ndarray, width: float = worst / sharpness) -> tuple[float, float, np.ndarray]:
-            return width * float(logsumexp(excess / width)), 0.0, softmax(excess / width)
 
-        # Only a verdict is needed, so a stage gets a bounded share and a goal relative to the miss.
-        share = Budget(min(budget.left, 500), budget.progress)
-        search = Search(functools.partial(problem.loss, merit=merit), problem.box, x, share)
-        drive(lbfgs, search, 1e-4 * np.sqrt(worst))
-        x, budget.used = search.best.x, budget.used + share.used
-    reached = float(problem.excess(x).max())
-    # If sharpening still halves the excess, the limit may be just attainable.
-    return Outcome(
-        x, np.inf, violation=reached, infeasible=reached > max(LIMIT_TOLERANCE, worst / 2) and budget.left > 0
-    )
+def _descend(program: Program, opening: Opening, tolerance: float, budget: Budget) -> Outcome:
+    """Follow the central path to the optimum, or until the steps stall."""
+    interior = Interior(program, opening)
+
+    def outcome(at: Iterate) -> Outcome:
+        multipliers = program.multipliers(at.prices[: len(program.prices)])
+        violation = max(float(at.value.excess.max()) + program.allowance, 0.0)
+        return Outcome(program.parameters(at.x), max(interior.slope(at), interior.residual()), multipliers, violation)
+
+    if not interior.begin():
+        return Outcome(program.parameters(program.start), np.inf)
+    misses, setbacks, polished = deque[float](maxlen=_JAM * (4 if opening in _FEASIBLE else 1)), 0, 0
+    for _ in range(min(_STEPS, budget.left)):
+        budget.spend()
+        if not interior.step():
+            break
+        polished += interior.residual() <= TOLERANCE and interior.at.value.excess.max() <= _ALLOWANCE
+        if polished > _POLISH or (polished and interior.slope(interior.at) <= tolerance):
+            if not interior.recently_measured and not interior.measure():
+                break
+            for at in interior.rounded():
+                if at.value.finite and (found := outcome(at)).converged:
+                    return found
+            polished = 0
+        setbacks = 0 if interior.lower_barrier() else setbacks + (interior.share < 0.1)
+        misses.append(interior.miss(interior.at) if interior.at.value.excess.max() > _ALLOWANCE else 0.0)
+        if setbacks == _SETBACKS or (len(misses) == misses.maxlen and min(misses) > 0.8 * misses[0] > 0):
+            break
+    last = outcome(interior.at)
+    # Prices far from the end of the path would mislead the method that goes on from here.
+    return last if last.violation <= 100 * LIMIT_TOLERANCE else Outcome(last.x, last.residual, violation=last.violation)
+
+
+def _approach(problem: Problem, x: np.ndarray, budget: Budget) -> Outcome:
+    """Lower the largest excess until the limits are met, or until it is least and they are `infeasible`."""
+    program = Closest(problem, x)
+    program.weight = _COLD.barrier
+    interior, setbacks, doubt, recent = Interior(program, _COLD), 0, np.inf, deque[float](maxlen=_JAM)
+    if not interior.begin():
+        return Outcome(x, np.inf, violation=program.unit)
+    for _ in range(min(_STEPS, budget.left)):
+        budget.spend()
+        if setbacks == _SETBACKS or not interior.step():
+            break
+        beyond = interior.at.value.excess.max() / program.unit
+        worst = interior.at.x[-1] + beyond
+        # Half the squared residual is what one parameter can still gain, so this finds the least to about six digits.
+        left = max(interior.residual() ** 2, interior.barrier, beyond / 100)
+        doubt = left / max(worst, LIMIT_TOLERANCE / program.unit)
+        recent.append(worst)
+        # Where an economy is starved to nothing, the residual can stay although the steps have come to rest.
+        if worst < 0 or doubt <= 1e-8 or (len(recent) == _JAM and np.ptp(recent) <= 1e-9 * worst):
+            break
+        setbacks += interior.share < 0.1
+        if interior.lower_barrier():
+            program.weight, setbacks = interior.barrier, 0
+            interior.revalue()
+    x = program.parameters(interior.at.x)
+    violation = max(float(problem.excess(x).max()), 0.0)
+    # Steps that stall just short of that still leave no room for a policy that meets the limits.
+    return Outcome(x, np.inf, violation=violation, infeasible=doubt <= 1e-6 and violation > LIMIT_TOLERANCE)

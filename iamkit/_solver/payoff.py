@@ -13,8 +13,7 @@ import numpy as np
 from iamkit._assembly.assembly import Assembly, Layout, Structure, spread
 from iamkit._basics.arrays import Values
 from iamkit._basics.errors import IamkitError
-from iamkit._basics.xla import jit
-from iamkit._engine.compiled import Chunk, cached, over_paths, path_run
+from iamkit._engine.compiled import Chunk, cached, compiled, over_paths, path_run
 from iamkit._engine.loop import Changes
 from iamkit._engine.sample import Sample
 from iamkit._solver.coalitions import Stakes
@@ -53,8 +52,7 @@ def _functions(structure: Structure, layout: Layout, batched: bool) -> tuple[Any
         gradient, marginal = pull_back(weights)
         return outputs["welfare"], jnp.append(gradient, (marginal * consumption).sum())
 
-    use: Any = "paths" if batched else "path"
-    return jit(lambda *arguments: paths({}, *arguments)[0], use), jit(backward, use)
+    return compiled(lambda *arguments: paths({}, *arguments)[0], batched), compiled(backward, batched)
 
 
 class Payoff(Problem):
@@ -74,6 +72,7 @@ class Payoff(Problem):
     def _stake(self, in_utility: Stakes, in_controls: Values) -> None:
         stakes = jax.device_put((in_utility, in_controls))
         self._forward, self._backward = (partial(program, stakes) for program in self._programs)
+        self._last = None
 
     def of(self, stakes: Stakes, events_at: np.ndarray | None) -> Problem:
         """Return the payoff with these stakes. Sampled events keep the dates that they have under `events_at`."""

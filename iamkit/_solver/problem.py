@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
+from typing import Any
 
 import attrs
 import jax
@@ -11,14 +12,20 @@ import numpy as np
 
 from iamkit._assembly.assembly import Assembly, Layout, split
 from iamkit._basics.arrays import Values
-from iamkit._basics.component import label, lookup
+from iamkit._basics.component import Location, label, lookup
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._engine.compiled import solver_functions
 from iamkit._engine.sample import Sample
-from iamkit._solver.judges import judges, lagrangian_gradients
+from iamkit._solver.judges import judges, one_path
 
 # Takes the objective and the excesses; returns the loss and its derivatives with respect to both.
 Merit = Callable[[float, np.ndarray], tuple[float, float, np.ndarray]]
+
+
+def acting_places(assembly: Assembly) -> list[Location]:
+    """Return the place of each plug-in that acts in the time loop."""
+    hooks = ("policy", "feedback", "cost_transformation")
+    return list(dict.fromkeys(place for hook in hooks for place in assembly.places(hook)))
 
 
 @attrs.frozen(eq=False)
@@ -33,9 +40,7 @@ class Box:
     @classmethod
     def of(cls, assembly: Assembly) -> Box:
         setting, found = assembly.setting(), {}
-        for place in dict.fromkeys(
-            place for hook in ("policy", "feedback", "cost_transformation") for place in assembly.places(hook)
-        ):
+        for place in acting_places(assembly):
             plugin = lookup(assembly.parts, place)
             with blame(plugin, "free_parameters"):
                 for name, free in plugin.free_parameters(setting).items():
@@ -58,6 +63,10 @@ class Box:
     def blocks(self) -> list[np.ndarray]:
         """Return the positions in the vector of each field, in that field's shape."""
         return split(np.arange(len(self.start)), tuple(shape for _, shape in self.layout))
+
+    def free(self) -> np.ndarray:
+        """Return the positions of the parameters whose bounds differ."""
+        return np.flatnonzero(self.lower < self.upper)
 
     def clip(self, x: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(x, self.lower), self.upper)
@@ -86,24 +95,30 @@ class Problem:
         self.plain = not self.limited and not assembly.one("objective") and not assembly.events()
         self.single = len(sample.paths) == sample.size == 1 and not assembly.events()
         self._reference: Values | None = None
+        self._last: tuple[np.ndarray, tuple[np.ndarray, np.ndarray]] | None = None
         structure, numbers = assembly.pack()
         self._numbers, self._rescaling = jax.device_put((numbers, sample.rescaling))
         self._forward, self._backward = solver_functions(structure, box.layout, sample.size > 1)
         self._judge, self._pull_back = judges(structure)
-        self._gradients = lagrangian_gradients(structure, box.layout)
+        self._one_path = one_path(structure, box.layout)
+        self._fused = self.single and self.limited  # one compiled function then does all the work
+        if self._fused:
+            vector, _ = self._one_path.judged.eval_shape(
+                box.start, 0.0, self._numbers, sample.chunk(0), self._rescaling
+            )
+            self._no_prices = np.zeros(vector.size - 1)
         self._mean = {"welfare": np.full(len(sample.paths), 1 / len(sample.paths))}
 
     def outputs(self, x: np.ndarray, extra_consumption: float = 0.0) -> Values:
         """Return welfare and the constrained variables by path."""
         if self.plain and len(self.sample) <= 4:  # a spare gradient is cheaper than another compilation
-            return {"welfare": self._gradient(x, self._mean, extra_consumption)[0]}
-
-        def work(number: int) -> Values:
-            outputs = self._forward(x, self._numbers, self.sample.chunk(number), self._rescaling, extra_consumption)
-            return {name: np.asarray(array)[: len(self.sample.members(number))] for name, array in outputs.items()}
-
-        chunks = list(self.sample.map(work))
-        return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+            return {"welfare": self._welfare(x, extra_consumption)[0]}
+        if self._fused:
+            outputs = self._on_one_path(self._one_path.gradient, x, 0.0, self._no_prices, extra_consumption)[1][1]
+            return {name: np.asarray(array) for name, array in outputs.items()}
+        return self.sample.by_path(
+            lambda chunk: self._forward(x, self._numbers, chunk, self._rescaling, extra_consumption)
+        )
 
     def fix_events(self, x: np.ndarray) -> Problem:
         """Return this problem with its sampled events at the dates that they have under the policy `x`."""
@@ -113,6 +128,14 @@ class Problem:
         twins = {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in eventless.outputs(x).items()}
         fixed._reference = jax.device_put(twins | {"probability": outputs["probability"]})
         return fixed
+
+    def _welfare(self, x: np.ndarray, extra_consumption: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Return welfare by path, and the gradient of its mean. Several stages of a solve start at the same point."""
+        if extra_consumption:
+            return self._gradient(x, self._mean, extra_consumption)
+        if self._last is None or not np.array_equal(x, self._last[0]):
+            self._last = x.copy(), self._gradient(x, self._mean)
+        return self._last[1]
 
     def _gradient(
         self, x: np.ndarray, weights: Values, extra_consumption: float = 0.0
@@ -150,6 +173,8 @@ class Problem:
         return float(value), [np.asarray(excess) for excess in excesses]
 
     def excess(self, x: np.ndarray) -> np.ndarray:
+        if self._fused:
+            return self.lagrangian(x, 0.0, self._no_prices)[1]
         return flatten(self.judge(self.outputs(x))[1])
 
     def weights(self, outputs: Values, on_objective: float, on_excess: np.ndarray) -> Values:
@@ -160,8 +185,14 @@ class Problem:
     def loss(self, x: np.ndarray, merit: Merit | None = None) -> tuple[float, np.ndarray]:
         """Return what is minimised, and its gradient. Either is NaN if a path fails."""
         if self.plain:
-            welfare, gradient = self._gradient(x, self._mean)
+            welfare, gradient = self._welfare(x)
             return -float(welfare.mean()) / self.unit, gradient / -self.unit
+        if self._fused:
+            loss, excess, gradient = self.lagrangian(x, 1.0, self._no_prices)
+            if merit is None or not (np.isfinite(loss) and (excess < np.inf).all()):
+                return loss if (excess < np.inf).all() else np.nan, gradient
+            loss, on_objective, on_excess = merit(-loss, excess)
+            return loss, self.lagrangian(x, -on_objective, on_excess)[2]
         outputs = self.outputs(x)
         if not all(np.isfinite(array).all() for array in outputs.values()):
             return np.nan, np.full_like(x, np.nan)
@@ -170,11 +201,22 @@ class Problem:
         loss, on_objective, on_excess = merit(value, excess) if merit else (-value, -1.0, np.zeros_like(excess))
         return loss, self._gradient(x, self.weights(outputs, on_objective / self.unit, on_excess))[1]
 
-    def gradients(self, points: np.ndarray, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the Lagrangian's gradient and the excesses at each of many points. The problem must be `single`."""
-        return self._gradients(
-            points, -1 / self.unit, multipliers, self._numbers, self.sample.chunk(0), self._rescaling
-        )
+    def lagrangian(self, x: np.ndarray, weight: float, multipliers: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """Return the loss, the excesses, and the gradient of their weighted sum. The problem must be `single`."""
+        gradient, (judged, _) = self._on_one_path(self._one_path.gradient, x, weight, multipliers)
+        judged = np.asarray(judged)
+        return -judged[0] / self.unit, judged[1:], np.asarray(gradient)
+
+    def gradients(self, points: np.ndarray, weight: float, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the same gradient and the excesses at each of many points."""
+        gradients, excesses = self._on_one_path(self._one_path.gradients, points, weight, multipliers)
+        return np.asarray(gradients), np.asarray(excesses)
+
+    def _on_one_path(
+        self, function: Any, x: np.ndarray, weight: float, multipliers: np.ndarray, extra: float = 0.0
+    ) -> Any:
+        weights = np.append(-weight / self.unit, multipliers)
+        return function(x, weights, extra, self._numbers, self.sample.chunk(0), self._rescaling)
 
 
 def flatten(arrays: list[np.ndarray]) -> np.ndarray:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iamkit._solver.limits import TOLERANCE
 from iamkit._solver.methods import FEW, drive, lbfgs
+from iamkit._solver.outcome import TOLERANCE
 from iamkit._solver.problem import Box, Problem
 from iamkit._solver.search import Budget, Loss, Search
 

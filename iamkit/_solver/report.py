@@ -15,7 +15,7 @@ from iamkit._engine.dataset import described
 from iamkit._engine.plan import Plan
 from iamkit._engine.sample import Sample
 from iamkit._engine.simulate import LIMIT_TOLERANCE, Outputs, run
-from iamkit._solver.limits import Outcome
+from iamkit._solver.guides import Solved
 from iamkit._solver.problem import Problem
 from iamkit._solver.search import Budget
 
@@ -32,6 +32,7 @@ class SolverReport:
         message: The outcome in words.
         method: `"lbfgs"` or `"adam"`, or `"best_replies"` for an equilibrium.
         objective: The value that was maximised; expected welfare unless an objective is attached.
+        optima: If further starts led to different local optima, the objective of each, best first. Otherwise empty.
     """
 
     converged: bool
@@ -40,6 +41,7 @@ class SolverReport:
     message: str
     method: str
     objective: float
+    optima: tuple[float, ...] = attrs.field(default=(), converter=tuple[float, ...])
 
 
 class Fit(NamedTuple):
@@ -51,14 +53,17 @@ class Fit(NamedTuple):
     closest: float | None
 
 
-def report(plan: Plan, sample: Sample, problem: Problem, outcome: Outcome, method: str, budget: Budget) -> Fit:
+def report(plan: Plan, sample: Sample, solved: Solved, method: str, budget: Budget) -> Fit:
     """Judge where the search ended, and run it."""
+    problem, outcome, optima = solved
     fitted = {at: value if value.ndim else float(value) for at, value in spread(problem.box.layout, outcome.x).items()}
     outputs = {} if problem.plain else problem.outputs(outcome.x)
     objective, excesses = problem.judge(outputs) if outputs else (None, [])
     closest = None
     if outcome.converged:
         message = f"Converged after {budget.used} iterations (residual {outcome.residual:.1e})."
+        if optima:
+            message += f" It is the best of {len(optima)} local optima found, by {optima[0] - optima[1]:.3g}."
     elif outcome.infeasible:
         message, closest = _infeasible(plan, outputs, excesses)
     else:
@@ -81,7 +86,7 @@ def report(plan: Plan, sample: Sample, problem: Problem, outcome: Outcome, metho
     if multipliers.size:
         _add_shadow_prices(result, plan, split(multipliers, tuple(excess.shape for excess in excesses)))
     objective = objective if objective is not None and plan.assembly.one("objective") else result.welfare
-    verdict = SolverReport(outcome.converged, budget.used, float(outcome.residual), message, method, objective)
+    verdict = SolverReport(outcome.converged, budget.used, float(outcome.residual), message, method, objective, optima)
     return Fit(fitted, verdict, result, closest)
 
 
@@ -121,6 +126,6 @@ def _infeasible(plan: Plan, outputs: Values, excesses: list[np.ndarray]) -> tupl
     units = plan.variables[name].units
     reached = f"{'mean ' * (len(values) > 1)}{name} of {mean:.6g}{'' if units == '1' else ' ' + units}"
     return (
-        f"{label(constraint)} is infeasible. The closest policy found misses it by {excess.max():.4g}, with a "
+        f"{label(constraint)} is infeasible. The closest policy found misses it by {excess.max():.4g}, with "
         f"{reached}{f' ({where})' if where else ''}. Loosen the limit, or give the policies more room."
     ), float(mean)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import attrs
@@ -32,6 +33,14 @@ class Budget:
     def spend(self) -> None:
         self.used += 1
         self.progress.advance(f"iteration {self.used}")
+
+    @contextlib.contextmanager
+    def at_most(self, iterations: int) -> Iterator[None]:
+        limit, self.limit = self.limit, min(self.limit, self.used + iterations)
+        try:
+            yield
+        finally:
+            self.limit = limit
 
 
 class Point(NamedTuple):
@@ -108,13 +117,13 @@ class Search:
         # A parameter with neither slope nor curvature keeps its size as its scale.
         self.scale = np.where(curvature > 1e-30, 1 / np.sqrt(np.maximum(curvature, 1e-30)), np.maximum(size, 1e-8))
 
-    def projected(self, gradient: np.ndarray) -> np.ndarray:
+    def projected(self, gradient: np.ndarray, scale: np.ndarray | None = None) -> np.ndarray:
         """Return the scaled gradient at the best point, cut short where a bound stops the descent."""
-        x = self.best.x
-        return np.clip(gradient * self.scale, (x - self.box.upper) / self.scale, (x - self.box.lower) / self.scale)
+        x, scale = self.best.x, self.scale if scale is None else scale
+        return np.clip(gradient * scale, (x - self.box.upper) / scale, (x - self.box.lower) / scale)
 
-    def slope(self) -> float:
-        return float(abs(self.projected(self.best.gradient)).max())
+    def slope(self, scale: np.ndarray | None = None) -> float:
+        return float(abs(self.projected(self.best.gradient, scale)).max())
 
     def bundle(self, reach: float = 1.0) -> tuple[np.ndarray, float]:
         """Return a scaled step and a residual that also hold at a kink, where no single gradient vanishes.

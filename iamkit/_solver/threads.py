@@ -4,13 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import sys
 import threading
 from collections.abc import Iterator
 
 from threadpoolctl import ThreadpoolController
 
 _lock, _limit, _solves = threading.Lock(), contextlib.ExitStack(), 0
-_controller = functools.cache(ThreadpoolController)  # finding the libraries takes milliseconds
+
+
+@functools.lru_cache(maxsize=1)
+def _controller(modules: int) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, so look again only after an import, which may have loaded one."""
+    return ThreadpoolController()
 
 
 @contextlib.contextmanager
@@ -19,7 +25,7 @@ def one_blas_thread() -> Iterator[None]:
     global _solves
     with _lock:
         if not _solves:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+            _limit.enter_context(_controller(len(sys.modules)).limit(limits=1, user_api="blas"))
         _solves += 1
     try:
         yield

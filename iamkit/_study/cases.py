@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from iamkit._assembly.catalogue import catalogue
+from iamkit._basics import hearing
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names
 from iamkit._basics.progress import Progress
@@ -19,12 +21,15 @@ from iamkit._engine.plan import Plan, draws_in_use
 from iamkit._files.disk import PathLike
 from iamkit._scenario.result import Result, as_saved
 from iamkit._scenario.scenario import Scenario, assembly_of
-from iamkit._study import relay, store
+from iamkit._study import store
 from iamkit._study.dependencies import Facts
 from iamkit._study.fingerprint import differences, facts_of, fingerprint, forget_outdated_code
 from iamkit._study.folder import claim
 from iamkit._study.origins import digest
 from iamkit._study.outputs import announce_cases
+from iamkit._study.threads import Task, run_in_threads
+
+_Outcomes = Generator[tuple[str, Result | str], None, None]  # a result or what went wrong, by name
 
 
 def _names(argument: str, default: Any = None) -> Any:
@@ -71,13 +76,15 @@ class CaseResults(Mapping[str, Result]):
         errors: dict[str, str],
         reused: list[str],
         fingerprints: Mapping[str, str] | None = None,
+        recent: store.Recent | None = None,
     ) -> None:
+        self._recent = recent or store.Recent()
         self._files, self.errors, self.reused, self._fingerprints = files, errors, reused, fingerprints or {}
 
     def __getitem__(self, name: str) -> Result:
         if name in self.errors:
             raise KeyError(f"{name} failed: {self.errors[name]}")
-        return store.fetch(self._files[name], self._fingerprints.get(name))
+        return self._recent.get(self._files[name]) or store.fetch(self._files[name], self._fingerprints.get(name))
 
     def __contains__(self, name: object) -> bool:
         return name in self._files
@@ -92,7 +99,8 @@ class CaseResults(Mapping[str, Result]):
         return f"CaseResults({len(self)} finished, {len(self.reused)} of them reused; {len(self.errors)} failed)"
 
     def _among(self, names: Iterable[str]) -> CaseResults:
-        return CaseResults({name: self._files[name] for name in names if name in self}, {}, [], self._fingerprints)
+        files = {name: self._files[name] for name in names if name in self}
+        return CaseResults(files, {}, [], self._fingerprints, self._recent)
 
     def check(self) -> None:
         """Raise an `IamkitError` that lists the failed cases, if there are any."""
@@ -114,7 +122,7 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
     Args:
         cases: The cases by name.
         out: The folder.
-        client: A `dask.distributed.Client`. By default the cases run in this process. Only this
+        client: A `dask.distributed.Client`. By default the cases run in this process, a few at a time. Only this
             process writes, so workers need the same packages but no shared file system.
     """
     if not (isinstance(cases, Mapping) and all(isinstance(k, str) and isinstance(v, Case) for k, v in cases.items())):
@@ -126,50 +134,69 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
         prints = {name: _fingerprint(case, known) for name, case in cases.items()}
         announce_cases(folder, files.values())
         found = {name: saved for name in cases if (saved := store.reuse(files[name], prints[name]))}
-        errors: dict[str, str] = {}
-        for name, saved in found.items():
-            errors |= _repeat_warnings(name, saved)
         waiting = {name: case for name, case in cases.items() if name not in found}
-        with Progress("Running cases", len(waiting)) as progress:
-            for name, outcome in _outcomes(waiting, known, client):
+        failed: dict[str, str] = {}
+        heard = {name: saved.get("warnings", "[]") for name, saved in found.items()}
+        recent = store.Recent()
+        outcomes = _here(waiting, known) if client is None else _there(waiting, known, client)
+        with Progress("Running cases", len(waiting)) as progress, contextlib.closing(outcomes):
+            for name, outcome in outcomes:
                 if isinstance(outcome, str):
-                    errors[name] = outcome
+                    failed[name] = outcome
                 else:
                     if outcome.data.attrs.pop("doubtful", False) or not prints[name]:
                         prints[name] = _identity(outcome)
                     outcome.data.attrs |= {"case": name, "fingerprint": prints[name]}
-                    store.save(outcome, files[name])
-                    errors |= _repeat_warnings(name, outcome.data.attrs)
+                    recent.note(files[name], store.save(outcome, files[name]))
+                    heard[name] = outcome.data.attrs.get("warnings", "[]")
                 del outcome  # before the next case claims its own memory
                 progress.advance(f"(finished: {name})")
+    errors = {name: why for name in cases if (why := failed.get(name) or _repeat_warnings(name, heard.get(name, "[]")))}
     finished = {name: file for name, file in files.items() if name not in errors}
-    return CaseResults(finished, errors, [name for name in found if name in finished], prints)
+    return CaseResults(finished, errors, [name for name in found if name in finished], prints, recent)
 
 
-def _outcomes(cases: Mapping[str, Case], known: dict[type, Facts], client: Any) -> Iterator[tuple[str, Result | str]]:
-    if client is not None:
-        from iamkit._study.cluster import run_on_cluster
-
-        tasks = {
-            name: functools.partial(_attempt_there, case, facts_of(assembly_of(case.scenario), known))
-            for name, case in cases.items()
-        }
-        return run_on_cluster(client, tasks)
+def _here(cases: Mapping[str, Case], known: dict[type, Facts]) -> _Outcomes:
     if cases:
         forget_outdated_code(known)
     for case in cases.values():
         if (case.paths or 0) * len(case.scenario.grid) > 10**7:  # large enough that memory may not do
             Plan(assembly_of(case.scenario), **_options(case))
-    return ((name, _attempt(case)) for name, case in cases.items())
+    tasks = {
+        name: Task(functools.partial(_attempt, case), assembly_of(case.scenario).flatten()[0], _memory(case))
+        for name, case in cases.items()
+    }
+    with hearing.deferred():
+        yield from run_in_threads(tasks)
 
 
-def _repeat_warnings(name: str, attributes: Mapping[str, Any]) -> dict[str, str]:
+def _there(cases: Mapping[str, Case], known: dict[type, Facts], client: Any) -> _Outcomes:
+    from iamkit._study.cluster import run_on_cluster
+
+    tasks = {
+        name: functools.partial(_attempt_there, case, facts_of(assembly_of(case.scenario), known))
+        for name, case in cases.items()
+    }
+    yield from run_on_cluster(client, tasks)
+
+
+def _memory(case: Case) -> int:
+    """Estimate the bytes that a case holds for its paths. Only a plan knows exactly, and it takes long to make."""
+    options, assembly = _options(case), assembly_of(case.scenario)
+    steps, named = len(assembly.grid), [*(options["keep"] or ()), *options.get("bands", ())]
+    everything = options["keep"] is None and not named and options.get("means") is None
+    variables = len(catalogue(assembly, assembly.setting())) if everything else len(named)
+    branches = (steps + 1) ** len(assembly.events()) if options["sampling"] == "tree" else 1
+    return 8 * (options["paths"] or 1) * branches * steps * max(len(assembly.model.regions), 1) * (variables + 2)
+
+
+def _repeat_warnings(name: str, heard: str) -> str:
     """Return the case's error, if the user's filters make one of a warning."""
     try:
-        relay.repeat(name, attributes.get("warnings", "[]"))
+        hearing.repeat(name, heard)
     except Warning as warning:
-        return {name: f"{type(warning).__name__}: {warning}"}
-    return {}
+        return f"{type(warning).__name__}: {warning}"
+    return ""
 
 
 def _options(case: Case) -> dict[str, Any]:
@@ -185,7 +212,7 @@ def _attempt(case: Case, *remarks: str) -> Result | str:
     """Return the result of a case with its warnings, or what went wrong."""
     run = case.scenario.optimize if case.optimize else case.scenario.simulate
     try:
-        with relay.collected() as heard:
+        with hearing.collected() as heard:
             result = run(**_options(case))
     except Exception as error:
         return str(error) if isinstance(error, IamkitError) else f"{type(error).__name__}: {error}"

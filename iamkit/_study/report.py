@@ -23,6 +23,10 @@ from iamkit._study.outputs import Outputs
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_DPI = 200
+_MOST_LINKS = 30  # with more, the contents name the parts, and each part lists what it holds
+_SENTENCE = 60  # characters
+
 
 class Report:
     """Collects tables and figures in order, and writes them to a folder. All text is shown as text, never as markup.
@@ -39,7 +43,7 @@ class Report:
     def __init__(self, out: PathLike, title: str, introduction: str = "") -> None:
         self._folder, self._title, self._introduction = as_path(out), title, introduction
         self._outputs = Outputs(out)
-        self._sections: list[dict[str, Any]] = []
+        self._parts: list[dict[str, Any]] = []
 
     def __enter__(self) -> Self:
         return self
@@ -47,26 +51,39 @@ class Report:
     def __exit__(self, *_: object) -> None:
         self._outputs.release()
 
+    def add_part(self, title: str, *paragraphs: str) -> None:
+        """Begin a part of the page, which holds what is added next. The contents follow the first part."""
+        anchor = f"part-{len(self._parts) + 1}"
+        self._parts.append({"title": title, "anchor": anchor, "paragraphs": paragraphs, "sections": []})
+
     def add_table(self, name: str, title: str, table: pd.DataFrame, caption: str = "") -> None:
-        """Add a table, and write `<name>.csv`. Booleans are shown as "holds" and "fails"."""
-        table = pd.DataFrame(table)
+        """Add a table, and write `<name>.csv`. Booleans are shown as "holds" and "fails".
+
+        `table.attrs["units"]` may map columns to the units that their heads then show.
+        """
+        table = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
         self._outputs.write(f"{_checked(name)}.csv", csv_text(table).encode())
         header, rows = format_table(table)
-        self._sections.append({"title": title, "caption": caption, "header": header, "rows": rows})
+        prose = any(len(text) > _SENTENCE for row in rows for text, _ in row)
+        self._add(title=title, caption=caption, header=header, rows=rows, prose=prose)
 
     def add_figure(self, name: str, title: str, figure: Figure, data: Iterable[xr.Dataset], caption: str = "") -> None:
         """Add a figure, and write `figures/<name>` as PNG and PDF, with the datasets behind it as CSV."""
         stem, files = f"figures/{_checked(name)}", {"png": io.BytesIO(), "pdf": io.BytesIO()}
+        _lay_out(figure)
         for suffix, file in files.items():
             # Without a date, an unchanged figure is an unchanged file.
-            figure.savefig(file, format=suffix, dpi=200, metadata={"CreationDate": None} if suffix == "pdf" else None)
-            figure.set_layout_engine("none")  # the first pass has placed everything
+            figure.savefig(file, format=suffix, dpi=_DPI, metadata={"CreationDate": None} if suffix == "pdf" else None)
             self._outputs.write(f"{stem}.{suffix}", file.getvalue())
         self._outputs.write(f"{stem}.csv", csv_text(_long_form(data)).encode())
         image = base64.b64encode(files["png"].getvalue()).decode()
-        self._sections.append(
-            {"title": title, "caption": caption, "image": image, "width": round(100 * figure.get_figwidth())}
-        )
+        self._add(title=title, caption=caption, image=image, width=round(100 * figure.get_figwidth()))
+
+    def _add(self, **section: Any) -> None:
+        if not self._parts:
+            self.add_part("")
+        part = self._parts[-1]
+        part["sections"].append(section | {"anchor": f"{part['anchor']}-{len(part['sections']) + 1}"})
 
     def write(self) -> Path:
         """Write `report.html`, and return its path."""
@@ -74,12 +91,22 @@ class Report:
         page = jinja2.Template(template, autoescape=True, trim_blocks=True).render(
             title=self._title,
             introduction=self._introduction,
-            sections=self._sections,
+            parts=self._parts,
+            brief=len(self._parts) == 1 or sum(len(part["sections"]) for part in self._parts) <= _MOST_LINKS,
             version=metadata.version("iamkit"),
         )
         self._outputs.write("report.html", page.encode())
         self._outputs.finish()
         return self._folder / "report.html"
+
+
+def _lay_out(figure: Figure) -> None:
+    """Place everything once. With a layout engine, even an idle one, each `savefig` would draw the figure twice."""
+    if engine := figure.get_layout_engine():
+        dpi, figure.dpi = figure.dpi, _DPI
+        engine.execute(figure)
+        figure.dpi = dpi
+        figure.set_layout_engine(None)
 
 
 def _checked(name: str) -> str:
@@ -108,7 +135,11 @@ def format_table(table: pd.DataFrame) -> tuple[list[tuple[str, str]], list[list[
             return "–" if np.isnan(value) else f"{value:.{digits}f}", "number"
         return str(value), "code" if "\n  " in str(value) else "short" if len(str(value)) <= 32 else ""
 
-    header = [(str(name), "number" * (table[name].dtype.kind == "f")) for name in table]
+    units = table.attrs.get("units", {})
+    header = [
+        (f"{name} ({units[name]})" if name in units else str(name), "number" * (table[name].dtype.kind == "f"))
+        for name in table
+    ]
     whole = [
         kind != "" and bool((table[name].dropna() % 1 == 0).all())
         for name, (_, kind) in zip(table, header, strict=True)

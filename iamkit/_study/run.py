@@ -14,6 +14,7 @@ from iamkit._analysis.compare import compare, tabulate
 from iamkit._analysis.iamc import export_iamc
 from iamkit._files.disk import PathLike, as_path
 from iamkit._study.cases import CaseResults, run_cases
+from iamkit._study.finding import finding
 from iamkit._study.report import Report
 from iamkit._study.study_file import StudyFile, read_study
 from iamkit._study.swept import point_out_idle_axes
@@ -47,8 +48,6 @@ def run_study(
 
 
 def _fill(report: Report, study: StudyFile, results: CaseResults) -> pd.DataFrame:
-    if results.errors:
-        report.add_table("failures", "Failed cases", pd.DataFrame(results.errors.items(), columns=["Case", "Reason"]))
     # Each model has its own scale of welfare and its own money, so each is compared within itself.
     comparisons = {
         group: compare(finished, bands=())
@@ -56,13 +55,21 @@ def _fill(report: Report, study: StudyFile, results: CaseResults) -> pd.DataFram
         if (finished := results._among(names))
     }
     summary = pd.concat([pd.DataFrame(), *map(tabulate, comparisons.values())], ignore_index=True)
+    summary.attrs["units"] = {"Welfare": "utils", "Standard error": "utils"}
+    drawn = [variable for variable in study.figures if any(variable in data for data in comparisons.values())]
+    report.add_part("Finding", *finding(comparisons, summary, next(iter(drawn), None), len(results.errors)))
+    for variable in drawn[:1]:
+        _add_figure(report, variable, comparisons)
+    report.add_part("Detail")
+    if results.errors:
+        report.add_table("failures", "Failed cases", pd.DataFrame(results.errors.items(), columns=["Case", "Reason"]))
     if comparisons:
         caption = (
             "World figures; means over paths in stochastic cases. The consumption equivalent is the welfare gain over "
             "the first case of the same model, and is blank where grid, discounting or preferences differ."
         )
         report.add_table("summary", "Summary", summary, caption)
-        for variable in study.figures:
+        for variable in drawn[1:]:
             _add_figure(report, variable, comparisons)
         if all((case.scenario.grid.years % 1 == 0).all() for case in study.cases.values()):
             export_iamc(results, report._outputs.reserve("iamc.csv"))
@@ -77,8 +84,6 @@ def _add_figure(report: Report, variable: str, comparisons: dict[str, xr.Dataset
         if variable in data:
             data = data[[name for name in (variable, f"{variable}_band") if name in data]]
             panels[group] = data.sel(region=WORLD, drop=True) if "region" in data.dims else data
-    if not panels:
-        return
     columns = min(len(panels), 2)
     rows = math.ceil(len(panels) / columns)
     variants = list(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import re
 from collections.abc import Collection
@@ -10,9 +11,11 @@ from typing import Any
 
 from iamkit._basics.errors import IamkitError
 from iamkit._files.disk import writing
-from iamkit._files.netcdf import is_whole, read_attributes
-from iamkit._scenario.result import Result, load
+from iamkit._files.netcdf import Saved, is_whole, read_attributes, write_result
+from iamkit._scenario.result import Result, as_saved, load
 from iamkit._study.folder import EARLIER, discard, move
+
+_RECENT_BYTES = 2**25
 
 
 def file_name(name: str) -> str:
@@ -35,9 +38,35 @@ def reuse(file: Path, fingerprint: str) -> dict[str, Any] | None:
     return found
 
 
-def save(result: Result, file: Path) -> None:
-    result.save(file)
+def save(result: Result, file: Path) -> Saved:
+    saved = write_result(as_saved(result), file)
     discard(_earlier(file, result.data.attrs["fingerprint"]), file.parent)
+    return saved
+
+
+class Recent:
+    """What was just saved, as far as it is small. Reading a file back takes longer than many a case."""
+
+    def __init__(self) -> None:
+        self._held: dict[Path, tuple[Any, Saved]] = {}
+        self._room = _RECENT_BYTES
+
+    def note(self, file: Path, saved: Saved) -> None:
+        if saved.data.nbytes <= self._room and (stamp := _stamp(file)):
+            self._room -= saved.data.nbytes
+            self._held[file] = stamp, copy.deepcopy(saved)  # a view would keep larger arrays alive
+
+    def get(self, file: Path) -> Result | None:
+        stamp, saved = self._held.get(file, (None, None))
+        return Result(*copy.deepcopy(saved)) if saved and stamp == _stamp(file) else None
+
+
+def _stamp(file: Path) -> tuple[int, int, int] | None:
+    try:
+        status = file.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def fetch(file: Path, fingerprint: str | None) -> Result:

@@ -39,6 +39,15 @@ class StudyFile:
     sweeps: list[Swept]
 
 
+def read_cases(path: PathLike) -> dict[str, Case]:
+    """Return the cases of a study file by name, checked but not run. `paths` is `None` where nothing is random."""
+    cases = read_study(path, {}).cases
+    for name, case in cases.items():
+        paths, seed, sampling = draws_in_use(assembly_of(case.scenario), case.paths, case.seed, case.sampling)
+        cases[name] = attrs.evolve(case, paths=paths, seed=seed, sampling=sampling)
+    return cases
+
+
 def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
     """Build and check every case, so that a mistake shows before anything runs."""
     root, builder = Node.read(path), objects.Builder()

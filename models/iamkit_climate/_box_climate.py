@@ -1,5 +1,6 @@
 """The three carbon reservoirs and two heat reservoirs of DICE-2013R and DICE-2016R."""
 
+import math
 from typing import Any
 
 import attrs
@@ -18,7 +19,9 @@ _HEAT = ("temperature", "ocean_temperature")
 
 @attrs.frozen(kw_only=True)
 class BoxClimate(Climate, Calibrated):
-    """Linear exchange between reservoirs (Nordhaus 2017), in steps of any length Δ (Fries and Quante 2025).
+    """DICE's climate, in which carbon and heat flow between the air and the oceans.
+
+    Linear exchange between reservoirs (Nordhaus 2017), in steps of any length Δ (Fries and Quante 2025).
 
     - M(t+Δ) = Φ^(Δ/5) M + (E Δ/3.666, 0, 0)
     - F = F₂ₓ log₂(M_atmosphere / M_equilibrium) + other forcing
@@ -113,7 +116,8 @@ def _powers(matrix: jax.Array, exponents: np.ndarray) -> jax.Array:
     if (distinct % 1 == 0).all():
         return jnp.stack([jnp.linalg.matrix_power(matrix, int(exponent)) for exponent in distinct])[position]
     # Such a matrix is similar to a symmetric one, whose eigenvectors can be differentiated.
-    scale = jnp.concatenate([jnp.ones(1), jnp.cumprod(jnp.sqrt(jnp.diag(matrix, -1) / jnp.diag(matrix, 1)))])
+    ratios = [matrix[k + 1, k] / matrix[k, k + 1] for k in range(len(matrix) - 1)]
+    scale = jnp.sqrt(jnp.array([math.prod(ratios[:k], start=1.0) for k in range(len(matrix))]))
     similar = scale[:, None] / scale
     values, vectors = jnp.linalg.eigh(matrix / similar)
     return (jnp.einsum("ik,nk,jk->nij", vectors, jnp.exp(distinct[:, None] * jnp.log(values)), vectors) * similar)[

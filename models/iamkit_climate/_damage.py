@@ -45,7 +45,10 @@ class Damage(Component, abc.ABC):
 
 @attrs.frozen(kw_only=True)
 class NordhausDamage(Damage, Calibrated):
-    """a₁ T + a₂ |T|^a₃, as in the published programs, and not the D/(1 + D) form (Nordhaus 2017)."""
+    """DICE's own damage: a share of output that grows with the square of warming.
+
+    a₁ T + a₂ |T|^a₃, as in the published programs, and not the D/(1 + D) form (Nordhaus 2017).
+    """
 
     coefficient: float = field(0.00236, unit="1/degC^a₃", ge=0, doc="Coefficient of the power, a₂.")
     linear: float = field(0.0, unit="1/degC", doc="Coefficient of the linear term, a₁.")
@@ -57,7 +60,9 @@ class NordhausDamage(Damage, Calibrated):
 
 @attrs.frozen(kw_only=True)
 class HowardSternerDamage(NordhausDamage):
-    """0.744 % of output per squared degree, from the meta-analysis of Howard and Sterner (2017).
+    """Damage that grows with the square of warming, about three times as high as in DICE-2016R.
+
+    0.744 % of output per squared degree, from the meta-analysis of Howard and Sterner (2017).
 
     This is their estimate without catastrophes, with 25 % added for non-market damage. With catastrophes it is 0.0100.
     """
@@ -67,7 +72,10 @@ class HowardSternerDamage(NordhausDamage):
 
 @attrs.frozen(kw_only=True)
 class WeitzmanDamage(Damage):
-    """D/(1 + D) with D = (T/20.46)² + (T/6.081)^6.754, which loses half of output at 6 degC (Weitzman 2012)."""
+    """Damage that is mild at first and catastrophic at high warming.
+
+    D/(1 + D) with D = (T/20.46)² + (T/6.081)^6.754, which loses half of output at 6 degC (Weitzman 2012).
+    """
 
     quadratic_scale: float = field(20.46, unit="degC", gt=0, doc="Warming at which the quadratic term is 1.")
     tipping_scale: float = field(6.081, unit="degC", gt=0, doc="Warming at which the steep term is 1.")

@@ -20,7 +20,9 @@ def _vector(default: list[float], unit: str, doc: str, **limits: Any) -> Any:
 
 @attrs.frozen(kw_only=True)
 class Dfair(Climate):
-    """Four carbon pools whose lifetimes stretch as sinks fill, and two heat boxes (Barrage and Nordhaus 2024).
+    """DICE-2023's climate, in which the sinks take up less carbon as they fill and warm.
+
+    Four carbon pools whose lifetimes stretch as sinks fill, and two heat boxes (Barrage and Nordhaus 2024).
 
     - P(t) = λ P(t−Δ) + a α τ (1 − λ) E(t)/3.667, with λ = exp(−Δ/(ατ))
     - T_j(t) = e^(−Δ/d) T_j(t−Δ) + q F(t) (1 − e^(−Δ/d))

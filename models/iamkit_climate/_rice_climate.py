@@ -17,7 +17,7 @@ _OTHER_FORCING = ("initial_other_forcing", "final_other_forcing")
 
 @attrs.frozen(kw_only=True)
 class RiceClimate(Climate):
-    """Three carbon reservoirs and two heat reservoirs.
+    """RICE-2010's climate, with three reservoirs of carbon and two of heat.
 
     Forcing uses the mean of this decade's and the next decade's carbon, so emissions warm their own
     decade. Carbon and temperature are given for both 2005 and 2015, so the emissions of 2005 do no harm.

@@ -25,7 +25,9 @@ def _weighting() -> Any:
 
 @attrs.frozen(kw_only=True)
 class PageTotals(Metric):
-    """Adds `total_impacts`, `total_abatement_cost`, `total_adaptation_cost` and their sum, `total_effect`.
+    """Reports PAGE09's total impacts and its total costs of abatement and adaptation.
+
+    Adds `total_impacts`, `total_abatement_cost`, `total_adaptation_cost` and their sum, `total_effect`.
 
     They are the world's present values in 2008, of costs as paid. Each cost is valued as if it were the only one, so
     the sum is close to minus welfare, but not equal. Impacts and the sum are capped at `civilisation_value`.
@@ -63,7 +65,9 @@ def _years(years: Any) -> tuple[float, ...]:
 
 @attrs.frozen
 class PageScc(Metric):
-    """Adds `page_scc` by `pulse_year`: the rise in `total_impacts` for each tonne of a large pulse of CO2.
+    """Reports the social cost of carbon as PAGE09 defines it.
+
+    Adds `page_scc` by `pulse_year`: the rise in `total_impacts` for each tonne of a large pulse of CO2.
 
     It is valued in the EU's baseline consumption of that year, as in Mimi-PAGE (Moore et al. 2018). Both runs share
     their draws and controls. The pulse is large so that it brings the discontinuity forward in some draws.

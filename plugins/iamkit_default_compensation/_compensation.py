@@ -12,7 +12,9 @@ from iamkit import CostTransformation, IamkitError, IamkitWarning, Setting, Step
 
 @attrs.frozen
 class DefaultCompensation(CostTransformation):
-    """Multiplies a large cost C by DC(x) ≥ 1, and books the surcharge C (DC(x) − 1) as `compensation_cost`.
+    """Adds a surcharge to damage that is too large for the economy to bear.
+
+    Multiplies a large cost C by DC(x) ≥ 1, and books the surcharge C (DC(x) − 1) as `compensation_cost`.
 
     x is C per unit of GDP, or C relative to the numéraire (in trillions of the first year). The shapes are:
 
@@ -65,6 +67,14 @@ class DefaultCompensation(CostTransformation):
                 f"it needs {self.stream}, but the streams are {', '.join(setting.cost_streams)}. "
                 'Name one with `stream=`, or use basis="total".'
             )
+
+    def further_starts(self, setting: Setting) -> list[dict[str, float]]:
+        """Once a cost is past a step or at the ceiling, more of it is cheap, so there are optima on either side."""
+        if callable(self.shape) or self.factor == 1 or (self.shape == "excess" and self.ceiling is None):
+            return []
+        # Without the surcharge the cost runs free. A steep one stops it at the threshold, and a wide one well below.
+        steep = {"factor": max(self.factor, 10.0)} | ({"ceiling": 0.5} if self.ceiling else {})
+        return [{"factor": 1.0}, steep, steep | {"smoothing": max(self.smoothing, self.threshold / 10)}]
 
     def update(self, costs: dict[str, Any], state: Any, step: Step) -> tuple[dict[str, Any], Any]:
         cost = costs[self.stream] if self.basis == "damage" else sum(costs.values())

@@ -19,7 +19,9 @@ _UN = {
 
 @attrs.frozen
 class CohortBurden(Metric):
-    """Adds `cohort_burden`: discounted cost over discounted GDP across a lifetime, by `birth_year`.
+    """Reports the share of its lifetime income that each generation pays.
+
+    Adds `cohort_burden`: discounted cost over discounted GDP across a lifetime, by `birth_year`.
 
     A cohort is born at the date of each step, and a step counts for the part that it lives. One that outlives the
     horizon has no value and no label. If cost transformations add streams, such as a surcharge, `base_cohort_burden`

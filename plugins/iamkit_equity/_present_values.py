@@ -11,7 +11,10 @@ from iamkit_equity._regions import times_by_step, world
 
 @attrs.frozen
 class DiscountedCosts(Metric):
-    """Adds `discounted_<stream>` = C(t) N(0)/N(t), for each cost stream as paid and for `total_cost`."""
+    """Reports the present value of each year's costs.
+
+    Adds `discounted_<stream>` = C(t) N(0)/N(t), for each cost stream as paid and for `total_cost`.
+    """
 
     def variables(self, setting: Setting) -> dict[str, Variable]:
         return {

@@ -25,7 +25,9 @@ def _weight(run: Run) -> jax.Array:
 
 @attrs.frozen
 class CostToValueWeight(Metric):
-    """Adds `cost_to_value_weight` = −∂V(t)/∂C(t) · N(0)/N(t): the discounted utility lost to a unit of cost.
+    """Reports how much welfare a unit of cost takes away in each year.
+
+    Adds `cost_to_value_weight` = −∂V(t)/∂C(t) · N(0)/N(t): the discounted utility lost to a unit of cost.
 
     V is the utility of the same step, so the later effect of lower investment is left out.
     """
@@ -44,7 +46,9 @@ def _names(names: Any) -> tuple[str, ...]:
 
 @attrs.frozen
 class CostSensitivity(Metric):
-    """Adds `<stream>_sensitivity`: the derivative of each cost stream, times the cost-to-value weight.
+    """Reports how each cost answers to a change in the policy's parameters.
+
+    Adds `<stream>_sensitivity`: the derivative of each cost stream, times the cost-to-value weight.
 
     The derivative is with respect to each policy parameter, along the dimension `policy_parameter`.
     A parameter that is an array is shifted as a whole.
@@ -95,7 +99,9 @@ def _years(years: Any) -> tuple[float, ...]:
 
 @attrs.frozen
 class DamageDensity(Metric):
-    """Adds `damage_density`, γ(s; t): the weighted damage avoided at t for each unit of weighted abatement cost at s.
+    """Reports when in the future one year's abatement pays off.
+
+    Adds `damage_density`, γ(s; t): the weighted damage avoided at t for each unit of weighted abatement cost at s.
 
     At a free-form optimum it integrates to about 1 over t (`damage_density_integral`), and
     `damage_delay` is its mean time after s. Under uncertainty it is a ratio of means over paths.

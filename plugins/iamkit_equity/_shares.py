@@ -10,7 +10,9 @@ from iamkit_equity._regions import base_cost, shares
 
 @attrs.frozen
 class CostShares(Metric):
-    """Adds `<stream>_per_gdp` for each cost stream as paid.
+    """Reports each cost as a share of GDP.
+
+    Adds `<stream>_per_gdp` for each cost stream as paid.
 
     `base_cost_per_gdp` is the total without the streams that cost transformations add, such as a surcharge.
     Those that feedbacks add are real costs, and count.

@@ -40,6 +40,10 @@ class Basis:
         return float(getattr(getattr(self.scenario.model, "runs", None), "last_year", np.inf))
 
     @property
+    def is_extended(self) -> bool:
+        return bool(self.last_published < self.scenario.grid.years[-1])
+
+    @property
     def has_jumps(self) -> bool:
         return any(part.has_jumps for part in (self.scenario.model, *self.scenario.plugins))
 

@@ -36,7 +36,7 @@ def ramp_is_close(findings: Findings) -> Evidence:
     return Evidence(f"at most {percent(gap)}", 0.005 - gap)
 
 
-def _need_whole_cost(findings: Findings) -> None:
+def need_whole_cost(findings: Findings) -> None:
     data = findings.one("deterministic")
     abates = "reference_emissions" in data and not np.allclose(data["emissions"], data["reference_emissions"])
     if abates and "raw_abatement_cost" in data and not data["raw_abatement_cost"].any():
@@ -44,7 +44,7 @@ def _need_whole_cost(findings: Findings) -> None:
 
 
 def later_bear_more(findings: Findings, case: str = "deterministic") -> Evidence:
-    _need_whole_cost(findings)
+    need_whole_cost(findings)
     data = findings.one(case)
     burden, errors = data["cohort_burden"], data.get("cohort_burden_standard_error", 0 * data["cohort_burden"])
     if (span := np.ptp(burden["birth_year"].values)) < _TWO_GENERATIONS:
@@ -62,7 +62,7 @@ def later_bear_more(findings: Findings, case: str = "deterministic") -> Evidence
 
 
 def revenue_falls_short(findings: Findings) -> Evidence:
-    _need_whole_cost(findings)
+    need_whole_cost(findings)
     data = findings.one("deterministic", "scc_coverage")
     if not data["total_cost_value"] > 0:
         raise NotApplicable("Total cost is not positive, so there is nothing to cover.")

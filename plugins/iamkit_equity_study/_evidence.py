@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from iamkit_equity_study._findings import Findings, NotApplicable
+from iamkit_equity_study._findings import Findings, NotApplicable, Undecided
 
 NOT_APPLICABLE = "not applicable"
+UNDECIDED = "undecided"
 STANDARD_ERRORS = 2
 _FEWEST_PATHS = 100
 _RESAMPLES = 200
@@ -35,11 +36,11 @@ class Claim:
         try:
             measured, margin, error = self.measure(findings)
         except NotApplicable as reason:
-            return "–", NOT_APPLICABLE, str(reason)
+            return "–", UNDECIDED if isinstance(reason, Undecided) else NOT_APPLICABLE, str(reason)
         if not np.isfinite([margin := float(margin), error]).all():
             return "–", NOT_APPLICABLE, "A number that the test needs is not finite."
         if abs(margin) < STANDARD_ERRORS * error:
-            return measured, NOT_APPLICABLE, "The outcome of the test is within sampling error. Use more paths."
+            return measured, UNDECIDED, "The outcome of the test is within sampling error. Use more paths."
         clear = f", by more than {STANDARD_ERRORS} standard errors" * bool(error)
         return measured, margin > 0, f"The test is {'met' if margin > 0 else 'missed'}{clear}."
 
@@ -51,7 +52,7 @@ def percent(*values: Any, joint: str = ", ") -> str:
 def sample(findings: Findings, case: str, name: str) -> np.ndarray:
     findings.need(case)
     if len(values := findings.samples[case][name].values) < _FEWEST_PATHS:
-        raise NotApplicable(f"{len(values)} paths are too few to tell the sampling error. Use {_FEWEST_PATHS} or more.")
+        raise Undecided(f"{len(values)} paths are too few to tell the sampling error. Use {_FEWEST_PATHS} or more.")
     return values
 
 

@@ -48,8 +48,11 @@ class Exhibit(NamedTuple):
     needs_choice: bool = True
 
 
-def figures(findings: Findings) -> Iterator[tuple[Exhibit, Figure, list[xr.Dataset]]]:
-    """Yield each figure with its numbers. One that has no sound numbers shows the reason in their place."""
+Shown = tuple[Exhibit, Figure, list[xr.Dataset]]
+
+
+def figures(findings: Findings) -> Iterator[Shown]:
+    """Yield each figure with its numbers, the main one first. One that has no sound numbers shows the reason."""
     for exhibit in _exhibits("adaptive" in findings.cases):
         if findings.basis.chooses or not exhibit.needs_choice:
             try:
@@ -62,6 +65,8 @@ def figures(findings: Findings) -> Iterator[tuple[Exhibit, Figure, list[xr.Datas
 
 
 def _exhibits(adaptive: bool) -> Iterator[Exhibit]:
+    caption = f"{_LIMITED} {_BANDS} A variant with a surcharge is free-form in a, and a rate-linked ramp in b."
+    yield Exhibit("cost_per_gdp", "Cost per GDP under the extensions", _costs, caption, needs_choice=False)
     caption = "How weighted costs change if the optimal ramp takes one year longer. An optimum balances the two areas."
     yield Exhibit("cost_sensitivities", "Cost sensitivities", _sensitivities, caption)
     caption = "Damage avoided for each unit of abatement cost, both weighted, at the free-form optimum."
@@ -73,8 +78,6 @@ def _exhibits(adaptive: bool) -> Iterator[Exhibit]:
         caption = f"The best response sets abatement freely by date and short rate, and is run on fresh paths. {_BANDS}"
         draw = partial(_panels, cases=["free_form", "stochastic", "adaptive"])
         yield Exhibit("best_response", "The rate-linked ramp and the best response", draw, caption)
-    caption = f"{_LIMITED} {_BANDS} A variant with a surcharge is free-form in a, and a rate-linked ramp in b."
-    yield Exhibit("cost_per_gdp", "Cost per GDP under the extensions", _costs, caption, needs_choice=False)
     for kind, cases in _GROUPS.items():
         caption = "Discounted cost over discounted GDP across a lifetime. Blue is below 3 % and red is above."
         caption += " Means over paths." * (kind == "stochastic")

@@ -32,6 +32,10 @@ class NotApplicable(Exception):
     """This model gives no sound number for a claim or a figure. The message says why."""
 
 
+class Undecided(NotApplicable):
+    """The number is within sampling error, so more paths may settle it."""
+
+
 @attrs.frozen
 class Findings:
     """What one model gave.
@@ -83,7 +87,8 @@ class Findings:
         return self.world.sel(scenario=[LABELS[case] for case in cases])
 
     def one(self, case: str, *variables: str) -> xr.Dataset:
-        data = self.of(case).isel(scenario=0, drop=True)
+        self.need(case)
+        data = self.world.sel(scenario=LABELS[case], drop=True)
         for name in variables:
             if name not in data or data[name].isnull().all():
                 raise NotApplicable(self.missing.get(name, f"The model gives no {name}."))

@@ -20,11 +20,14 @@ _LINES = {"deterministic": ("Without funding", "-"), "deterministic_funded": ("W
 _MOST_COLUMNS = 5
 
 
-def add_overview(report: iamkit.Report, findings: Mapping[str, Findings], claims: Mapping[str, pd.DataFrame]) -> None:
+def add_verdicts(report: iamkit.Report, claims: Mapping[str, pd.DataFrame]) -> None:
     table = next(iter(claims.values()))[["Claim of the paper", "Test"]]
     table = pd.concat([table, *(own["Verdict"].rename(label) for label, own in claims.items())], axis=1)
     caption = "The paper makes its claims for DICE-2016R. Each model's own table below has the numbers and the reasons."
-    report.add_table("claims", "The paper's claims on each model", table, caption)
+    report.add_table("claims", "", table, caption)
+
+
+def add_burdens(report: iamkit.Report, findings: Mapping[str, Findings]) -> None:
     caption = (
         "Discounted cost over discounted GDP across a lifetime, under deterministic rates and the optimal ramp or the "
         f"fixed pathway. Funding pays for abatement with loans of up to {LOAN_TERM} years. The dotted line marks 3 %. "

@@ -8,7 +8,7 @@ import numpy as np
 from iamkit_equity_study._cases import LIMIT
 from iamkit_equity_study._certain_claims import need_cost_to_fund
 from iamkit_equity_study._evidence import STANDARD_ERRORS, Evidence, percent, sample, sampled
-from iamkit_equity_study._findings import Findings, NotApplicable
+from iamkit_equity_study._findings import Findings, NotApplicable, Undecided
 
 _RATE_OF_THE_CLAIM = 0.015
 _NO_RISK = 1e-6  # of GDP
@@ -24,21 +24,21 @@ def rate_range(findings: Findings) -> Evidence:
     return sampled(measured, lambda x: 0.005 - abs(np.quantile(x, [0.01, 0.99]) - [-0.01, 0.05]).max(), rates)
 
 
-def _need_response(findings: Findings) -> None:
+def need_response(findings: Findings) -> None:
     """A ramp that answers to rates is fitted to a sample, so its answer is noise unless it gains clearly."""
     findings.need_choice()
     sample(findings, "stochastic", "snapshot_emissions")
     random, plain = findings.one("stochastic"), findings.one("deterministic")
     gain, error = float(random["welfare"] - plain["welfare"]), float(random["welfare_standard_error"])
     if not gain > max(STANDARD_ERRORS * error, 1e-10 * abs(float(plain["welfare"]))):
-        raise NotApplicable(
+        raise Undecided(
             f"Answering to rates gains {gain:.3g} in welfare with a standard error of {error:.2g}, "
             "so the fitted answer is within sampling error."
         )
 
 
 def rates_slow_abatement(findings: Findings) -> Evidence:
-    _need_response(findings)
+    need_response(findings)
     policy: Any = findings.policies["stochastic"]
     return Evidence(f"a₁ = {policy.rate_sensitivity:.3f}", -policy.rate_sensitivity)
 
@@ -51,7 +51,7 @@ def _more_emissions(findings: Findings, case: str, against: str) -> Evidence:
 
 
 def adapting_raises_emissions(findings: Findings) -> Evidence:
-    _need_response(findings)
+    need_response(findings)
     return _more_emissions(findings, "stochastic", "deterministic")
 
 
@@ -63,7 +63,7 @@ def _late_cost_rises(findings: Findings, first: str, *cases: str) -> Evidence:
 
 
 def volatility_raises_late_cost(findings: Findings) -> Evidence:
-    _need_response(findings)
+    need_response(findings)
     return _late_cost_rises(findings, "deterministic", "low_volatility", "stochastic", "high_volatility")
 
 
@@ -72,7 +72,7 @@ def high(costs: np.ndarray) -> Any:
 
 
 def gap(costs: np.ndarray) -> Any:
-    return high(costs) - np.quantile(costs, 0.1)
+    return np.ptp(np.quantile(costs, [0.1, 0.9]))
 
 
 def _less_risk(findings: Findings, case: str, risk: Callable[[np.ndarray], Any]) -> Evidence:
@@ -122,7 +122,7 @@ def best_response_gains(findings: Findings) -> Evidence:
 def _need_best_response(findings: Findings) -> None:
     measured, gain, error = best_response_gains(findings)
     if not gain > STANDARD_ERRORS * error:
-        raise NotApplicable(f"The best response gains {measured} in welfare, so its answer to rates is noise.")
+        raise Undecided(f"The best response gains {measured} in welfare, so its answer to rates is noise.")
 
 
 def best_response_raises_emissions(findings: Findings) -> Evidence:

@@ -14,11 +14,15 @@ from iamkit_equity_study import _tables as tables
 from iamkit_equity_study._basis import basis_of
 from iamkit_equity_study._cases import Options, plan_cases
 from iamkit_equity_study._claims import claims
-from iamkit_equity_study._figures import figures
+from iamkit_equity_study._conclusion import conclusion, conclusion_across
+from iamkit_equity_study._figures import Shown, figures
 from iamkit_equity_study._findings import Findings, gather
-from iamkit_equity_study._overview import add_overview
+from iamkit_equity_study._overview import add_burdens, add_verdicts
 from iamkit_equity_study._running import Runner
 from iamkit_equity_study._subjects import Given, subjects
+
+_CLAIMS = "The paper's claims"
+_ON_CLAIMS = "Each verdict is computed from this run, by the test beside it. The paper makes its claims for DICE-2016R."
 
 
 def run(
@@ -73,7 +77,10 @@ def run(
                 failed[label] = str(error) if isinstance(error, IamkitError) else f"{type(error).__name__}: {error}"
         if not found:
             raise IamkitError(f"No model could be studied.{_listed(failed)}")
-        summary = _fill(report, found, prefixes, failed | unusable, adaptive)
+        if several:
+            summary = _fill_for_several(report, found, prefixes, failed | unusable, adaptive)
+        else:
+            summary = _fill_for_one(report, next(iter(found.values())), unusable, adaptive)
         report.write()
     if failed:
         raise IamkitError(f"{len(failed)} of {len(usable)} models failed. The report has the others.{_listed(failed)}")
@@ -97,24 +104,37 @@ def _study(label: str, given: iamkit.Model | iamkit.Scenario, options: Options, 
     return findings
 
 
-def _fill(
+def _fill_for_one(report: iamkit.Report, findings: Findings, absent: dict[str, str], adaptive: bool) -> pd.DataFrame:
+    verdicts, (main, *others) = claims(findings, adaptive), figures(findings)
+    report.add_part("Finding", *conclusion(findings, verdicts))
+    _add_figures(report, "", [main])
+    report.add_part(_CLAIMS)
+    report.add_table("claims", "", verdicts, _ON_CLAIMS)
+    report.add_part("Detail", tables.set_up(findings))
+    _add_absent(report, absent)
+    return _add_detail(report, "", findings, others)
+
+
+def _fill_for_several(
     report: iamkit.Report, found: dict[str, Findings], prefixes: dict[str, str], absent: dict[str, str], adaptive: bool
 ) -> pd.DataFrame:
     verdicts = {label: claims(findings, adaptive) for label, findings in found.items()}
-    if several := len(prefixes) > 1:
-        add_overview(report, found, verdicts)
-    if absent:
-        report.add_table("left_out", "Models left out", pd.DataFrame(absent.items(), columns=["Model", "Reason"]))
-    summaries = {label: tables.summary(findings) for label, findings in found.items()}
+    report.add_part("Finding", *conclusion_across(found, verdicts, len(absent)))
+    add_burdens(report, found)
+    report.add_part("The paper's claims on each model")
+    add_verdicts(report, verdicts)
+    _add_absent(report, absent)
+    summaries = []
     for label, findings in found.items():
-        _add_detail(report, prefixes[label], f"{label}: " * several, findings, summaries[label], verdicts[label])
-    if not several:
-        return next(iter(summaries.values()))
-    summary = pd.concat(
-        [_among_others(label, found[label], own) for label, own in summaries.items()], ignore_index=True
-    )
+        report.add_part(label, *conclusion(findings, verdicts[label]), tables.set_up(findings))
+        main, *others = figures(findings)
+        _add_figures(report, prefixes[label], [main])
+        report.add_table(f"{prefixes[label]}claims", _CLAIMS, verdicts[label], _ON_CLAIMS)
+        summaries.append(_among_others(label, findings, _add_detail(report, prefixes[label], findings, others)))
+    summary = tables.with_units(pd.concat(summaries, ignore_index=True))
+    report.add_part("Summary of all models")
     caption = "The summaries above in one table. Each model has its own scale of welfare."
-    report.add_table("summary", "Summary of all models", summary, caption)
+    report.add_table("summary", "", summary, caption)
     return summary
 
 
@@ -126,19 +146,23 @@ def _among_others(label: str, findings: Findings, summary: pd.DataFrame) -> pd.D
     return table
 
 
-def _add_detail(
-    report: iamkit.Report, prefix: str, heading: str, findings: Findings, summary: pd.DataFrame, verdicts: pd.DataFrame
-) -> None:
-    caption = f"{tables.set_up(findings)} {tables.summary_caption(findings)}"
-    report.add_table(f"{prefix}summary", f"{heading}Summary", summary, caption)
-    caption = (
-        "Each verdict is computed from this run, by the test beside it. The paper makes its claims for DICE-2016R."
-    )
-    report.add_table(f"{prefix}claims", f"{heading}The paper's claims", verdicts, caption)
+def _add_absent(report: iamkit.Report, absent: dict[str, str]) -> None:
+    if absent:
+        report.add_table("left_out", "Models left out", pd.DataFrame(absent.items(), columns=["Model", "Reason"]))
+
+
+def _add_figures(report: iamkit.Report, prefix: str, shown: list[Shown]) -> None:
+    for exhibit, figure, data in shown:
+        report.add_figure(prefix + exhibit.name, exhibit.title, figure, data, exhibit.caption)
+
+
+def _add_detail(report: iamkit.Report, prefix: str, findings: Findings, shown: list[Shown]) -> pd.DataFrame:
+    summary = tables.summary(findings)
+    report.add_table(f"{prefix}summary", "Summary", summary, tables.summary_caption(findings))
     if findings.failures:
         failures = pd.DataFrame(findings.failures.items(), columns=["Case", "Reason"])
-        report.add_table(f"{prefix}failures", f"{heading}Failed cases", failures)
-    for exhibit, figure, data in figures(findings):
-        report.add_figure(prefix + exhibit.name, heading + exhibit.title, figure, data, exhibit.caption)
+        report.add_table(f"{prefix}failures", "Failed cases", failures)
+    _add_figures(report, prefix, shown)
     caption = "Policies are shown at their starting values. The ramp-time figures vary the first scenario."
-    report.add_table(f"{prefix}settings", f"{heading}Settings", tables.settings(findings), caption)
+    report.add_table(f"{prefix}settings", "Settings", tables.settings(findings), caption)
+    return summary

@@ -31,7 +31,13 @@ def summary(findings: Findings) -> pd.DataFrame:
     }
     if "failed_paths" in data:
         columns["Failed paths"] = data["failed_paths"].fillna(0)
-    return pd.DataFrame(columns | {"Aim of 3 %": list(map(_aim, cases, paid, before))})
+    return with_units(pd.DataFrame(columns | {"Aim of 3 %": list(map(_aim, cases, paid, before))}))
+
+
+def with_units(summary: pd.DataFrame) -> pd.DataFrame:
+    costs = [name for name in summary.columns if name.startswith(("Peak", "Cost in", "Late cost", "Worst"))]
+    summary.attrs["units"] = {"Welfare": "utils"} | dict.fromkeys(costs, "% of GDP")
+    return summary
 
 
 def _aim(case: str, paid: float, before: float) -> str:
@@ -42,13 +48,14 @@ def _aim(case: str, paid: float, before: float) -> str:
 
 def summary_caption(findings: Findings) -> str:
     caption = (
-        "Costs are in % of GDP, as paid unless stated, and are means over paths in the stochastic cases. The gain is "
-        "the consumption equivalent of welfare against the first row. Peaks are those up to "
+        "Costs are as paid unless stated, and are means over paths in the stochastic cases. The gain is that of "
+        "welfare over the first row, in % of consumption. Peaks are those up to "
         f"{findings.basis.last_shown:g}, and cohorts are those born up to {findings.world['birth_year'].values[-1]:g}. "
         "There is no Gini coefficient where a cohort gains."
     )
     if findings.basis.chooses:
         caption += (
+            " T is the years to full abatement, and a0 + a1 × the short rate is the yearly rise in abatement."
             " “Tenfold above 3 %” multiplies the part of total cost above 3 % of GDP by 10, in each region. The 10 % "
             "surcharge is a step, which has several local optima; its row shows the best from several starts."
         )

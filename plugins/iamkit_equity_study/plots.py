@@ -75,7 +75,7 @@ def damage_densities(data: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         ax.axvline(year + delay, color=color, linestyle=":", linewidth=1.2)
     ax.set(xlabel="Year of damage", ylabel="Density γ(s; t) (1/yr)")
     ax.margins(x=0)
-    ax.legend(frameon=False)
+    ax.legend(edgecolor="none", framealpha=0.9)  # it may lie on a dotted line
     return ax
 
 

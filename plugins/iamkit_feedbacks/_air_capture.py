@@ -10,7 +10,9 @@ _TRILLIONS = 1e-3  # in a gigatonne at one unit of money a tonne
 
 @attrs.frozen
 class AirCapture(Feedback):
-    """Adds the control `air_capture`: the world takes r GtCO2 a year from the air.
+    """Lets the world pay to take CO2 out of the air.
+
+    Adds the control `air_capture`: the world takes r GtCO2 a year from the air.
 
     The marginal cost is unit_cost + slope · r, so `air_capture_cost` is unit_cost · r + slope · r² / 2.
     Regions share it in proportion to their gross output. The defaults are illustrative.

@@ -8,7 +8,9 @@ from iamkit import Control, Feedback, Setting, Step, TimeGrid, Variable, field
 
 @attrs.frozen
 class Geoengineering(Feedback):
-    """Adds the control `geoengineering`: the world lowers radiative forcing by g W/m².
+    """Lets the world pay to cool the planet by reflecting sunlight.
+
+    Adds the control `geoengineering`: the world lowers radiative forcing by g W/m².
 
     Deployment and side effects take cost · g² of each region's gross output, as `geoengineering_cost`.
     The defaults are illustrative.

@@ -9,7 +9,9 @@ from iamkit import Feedback, Setting, Step, Variable, field, power
 
 @attrs.frozen
 class ProductivityShock(Feedback):
-    """Multiplies gross output in all regions by exp(z), where z is `productivity_shock` and starts at 0.
+    """Makes output random, through shocks that fade slowly.
+
+    Multiplies gross output in all regions by exp(z), where z is `productivity_shock` and starts at 0.
 
     From one year to the next, z′ = ρ z + σ ε, with ε standard normal. A step of Δ years has exactly the law of Δ
     such years: z′ = ρ^Δ z + σ ε √((1 − ρ^2Δ) / (1 − ρ²)). The mean of z is 0, so that of exp(z) is above 1.

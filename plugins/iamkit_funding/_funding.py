@@ -12,7 +12,9 @@ from iamkit import CostTransformation, IamkitError, IamkitWarning, Setting, Step
 
 @attrs.frozen
 class AbatementFunding(CostTransformation):
-    """Pays for abatement with loans: a loan of x taken at t and due at T costs x e^(spread (T − t)) / P(t, T).
+    """Pays for abatement with loans, so that later years bear the cost.
+
+    A loan of x taken at t and due at T costs x e^(spread (T − t)) / P(t, T).
 
     P is the bond price on that path, so without a spread present value is unchanged. With
     `repayment="annual"` a step's cost becomes loans of equal present value, one for each later date
@@ -76,5 +78,5 @@ class AbatementFunding(CostTransformation):
         if not len(loans):
             return costs, state
         schedule = jnp.concatenate([schedule[..., 1:], jnp.zeros_like(schedule[..., :1])], axis=-1)
-        schedule += cost[..., None] * loans / step.bond_prices[: len(loans)]
+        schedule += cost[..., None] * (loans / step.bond_prices[: len(loans)])
         return costs | {self.stream: due + cost * step.drivers["cash"]}, (schedule[..., 0], schedule)

@@ -13,7 +13,9 @@ from iamkit_hull_white._moments import moments, step_law
 
 @attrs.frozen
 class HullWhite(Discounting):
-    """Makes the rate of time preference random: dρ = (θ(t) − a(t) ρ) dt + σ(t) dW (Hull and White 1990).
+    """Makes the rate of time preference random, with a pull back to its mean.
+
+    dρ = (θ(t) − a(t) ρ) dt + σ(t) dW (Hull and White 1990).
 
     The rate and its integral over each step are drawn from their exact joint law, so there is no
     discretisation error. A table makes a or σ piecewise constant: each value holds from its year on.

@@ -14,7 +14,9 @@ from iamkit import Discounting, IamkitError, IamkitWarning, Setting, Step, field
 
 @attrs.frozen
 class MarketModel(Discounting):
-    """Makes the simple forward rate L of every step random, under the rolling bank account.
+    """Makes the whole curve of interest rates random, with several sources of risk.
+
+    Makes the simple forward rate L of every step random, under the rolling bank account.
 
     dL = drift + σ e^(−κτ) s(L) b(τ) · dW, with τ the time until the rate is fixed. s is 1 (normal
     volatility), or (L + d)/(L(0) + d) with a displacement d, so the Black volatility of L + d is

@@ -51,7 +51,10 @@ class _FromFirstRate(Policy):
 
 @attrs.frozen
 class Ramp(_FromFirstRate):
-    """μ(t) = μ₀ + (μ₁ − μ₀) min(t/T, 1). `optimize` fits T, starting from the value given."""
+    """Raises abatement in a straight line until it is complete.
+
+    μ(t) = μ₀ + (μ₁ − μ₀) min(t/T, 1). `optimize` fits T, starting from the value given.
+    """
 
     full_abatement_time: Any = field(
         100.0, unit="yr", gt=0, array=True, doc="The time T until μ is μ₁; one, or by region."
@@ -88,7 +91,9 @@ class Ramp(_FromFirstRate):
 
 @attrs.frozen
 class RateLinkedRamp(_FromFirstRate):
-    """μ(t) = μ₀ + (a₀ + a₁ ρ(t)) t, with ρ the short rate. `optimize` fits a₀ and a₁.
+    """Raises abatement steadily, at a pace that depends on the interest rate.
+
+    μ(t) = μ₀ + (a₀ + a₁ ρ(t)) t, with ρ the short rate. `optimize` fits a₀ and a₁.
 
     Abatement is clipped to [0, 1], and any other control to its domain.
     """

@@ -4,14 +4,18 @@ Answers are checked to be equal first. Rivals take turns, and each time is the b
 """
 
 import argparse
+import contextlib
+import itertools
 import os
 import platform
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from importlib.metadata import version
 
+import jax
 import numpy as np
 from scipy import stats
 
@@ -58,22 +62,27 @@ def show(work, ours, theirs, target=None):
     print(f"| {work} | {ours:.3f} s | {theirs:.3f} s | {ours / theirs:.2f} | {verdict or '| '} |", flush=True)
 
 
-def in_new_process(*command):
-    """Return the output, the seconds and the peak memory in GB of a command, with nothing compiled before."""
+def in_new_process(*command, cache=None):
+    """Return the output, the seconds and the peak memory in GB of a command, for a user who has set nothing.
+
+    Nothing has been compiled before, except what is in the folder `cache`.
+    """
     # A child inherits its parent's peak memory, so a small process stands in between.
     meter = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    with tempfile.TemporaryDirectory() as cache:
-        start, settings = time.perf_counter(), {"JAX_COMPILATION_CACHE_DIR": cache, "PYTHONPATH": sys.path[0]}
-        output = subprocess.check_output([sys.executable, "-c", meter, *command], text=True, env=os.environ | settings)
+    settings = {name: value for name, value in os.environ.items() if not re.search("^JAX.*CACHE|_NUM_THREADS", name)}
+    with tempfile.TemporaryDirectory() as empty:
+        settings |= {"JAX_COMPILATION_CACHE_DIR": cache or empty, "PYTHONPATH": sys.path[0]}
+        start = time.perf_counter()
+        output = subprocess.check_output([sys.executable, "-c", meter, *command], text=True, env=settings)
         output, _, peak = output.strip().rpartition("\n")
         return output, time.perf_counter() - start, int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
-def python(code):
-    return in_new_process(sys.executable, "-c", f"from run import *; {code}")
+def python(code, cache=None):
+    return in_new_process(sys.executable, "-c", f"from run import *; {code}", cache=cache)
 
 
 def ipopt():
@@ -84,14 +93,49 @@ def ipopt():
             "The same under the 3 % limit, warm, to Ipopt's solve",
             free_form().attach(iamkit.Limit("cost_per_gdp", upper=0.03)),
             with_ipopt.build(True, limit=0.03),
-            3,
+            0.5,
         ),
     ]:
         np.testing.assert_allclose(scenario.optimize().welfare, solve(), rtol=0, atol=0.01)
         show(work, *race(scenario.optimize, solve), target)
-    calls = ("lambda: free_form().optimize()", "lambda: with_ipopt.build(True)()")
-    times = [[float(python(f"print(timed({call}))")[0]) for call in calls] for _ in range(3)]
-    show("Annual free-form optimum, first call, to Ipopt's build and solve", *np.min(times, axis=0), 1)
+
+
+def first_call():
+    ours, theirs, times = "free_form().optimize()", "with_ipopt.build(True)()", []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            times.append([float(python(f"print(timed(lambda: {call}))", cache)[0]) for call in (ours, ours, theirs)])
+    first, second, baseline = np.min(times, axis=0)
+    show("Annual free-form optimum, first call, to Ipopt's build and solve", first, baseline, 0.7)
+    show("The same in a second process", second, baseline, 0.4)
+
+
+@contextlib.contextmanager
+def busy_process():
+    spin = "import os; parent = os.getppid(); print(flush=True)\nwhile os.getppid() == parent: sum(range(10**5))"
+    with subprocess.Popen([sys.executable, "-c", spin], stdout=subprocess.PIPE) as process:
+        try:
+            process.stdout.readline()
+            yield
+        finally:
+            process.kill()
+
+
+def busy_and_quiet():
+    """These are medians, since the best of several calls would be the one that met no other work."""
+    limited = free_form().attach(iamkit.Limit("cost_per_gdp", upper=0.03))
+    for work, scenario, calls in [("Annual free-form optimum", free_form(), 15), ("The same under 3 %", limited, 3)]:
+        scenario.optimize()
+        beside, alone = [], []
+        for _ in range(3):
+            alone += [timed(scenario.optimize) for _ in range(calls)]
+            with busy_process():
+                beside += [timed(scenario.optimize) for _ in range(calls)]
+        show(f"{work}, warm, beside a busy process, to the quiet time", np.median(beside), np.median(alone), 1.5)
+
+
+def busy():
+    print(python("busy_and_quiet()")[0])
 
 
 def _shared_rates():
@@ -120,7 +164,9 @@ def welfare():
     )
     show("Welfare, 10,000 paths × 500 years, to hand-written JAX", ours, theirs, 1.15)
     show("The same, to vectorised NumPy", ours, plain)
-    times = race(lambda: problem.loss(policy), lambda: rival.welfare_and_gradient(policy), rounds=15)
+    # A problem remembers its last gradient, so each call needs a new point.
+    points = (policy * (1 + 1e-9 * k) for k in itertools.count(1))
+    times = race(lambda: problem.loss(next(points)), lambda: rival.welfare_and_gradient(next(points)), rounds=15)
     show("The same with its gradient, to hand-written JAX", *times, 1.15)
 
 
@@ -141,8 +187,8 @@ def optimum():
     )
     show("Stochastic optimum (policy and welfare), to hand-written JAX, both with their draws", ours, solve + draw, 0.5)
     show("The same with the mean of every variable", with_means, solve + draw)
-    show("The same with every path of every variable", with_paths, solve + draw)
-    show("Stochastic optimum with 60-year funding, to the run without", with_funding, ours, 3)
+    show("The same with every path of every variable", with_paths, solve + draw, 1)
+    show("Stochastic optimum with 60-year funding, to the run without", with_funding, ours, 2)
 
 
 def scaling():
@@ -179,22 +225,33 @@ def ensemble():
     print(f"10,000 draws of DICE-2016R with the SCC: {first:.1f} s at first, then {second:.1f} s")
 
 
-def study():
+def study(older=None):
+    def equity(command, cache=None):
+        with tempfile.TemporaryDirectory() as out:
+            return in_new_process(command, "run", "equity", "--out", out, cache=cache)[1:]
+
     command = os.path.join(os.path.dirname(sys.executable), "iamkit")
-    with tempfile.TemporaryDirectory() as out:
-        _, seconds, memory = in_new_process(command, "run", "equity", "--out", out)
-    print(f"iamkit run equity, cold: {seconds:.0f} s and {memory:.2f} GB (target: under 60 and 2)")
+    with tempfile.TemporaryDirectory() as cache:
+        (seconds, memory), (again, _) = equity(command, cache), equity(command, cache)
+    if older:
+        show("iamkit run equity, nothing cached, to the older release", seconds, equity(older)[0], 1 / 3)
+    print(f"iamkit run equity: {seconds:.0f} s and {memory:.2f} GB (target: under 2); {again:.0f} s once compiled")
     print(f"iamkit --help: {in_new_process(command, '--help')[1]:.2f} s")
 
 
 if __name__ == "__main__":
     benchmarks = {
-        function.__name__: function for function in (study, ipopt, welfare, optimum, scaling, noise, ensemble)
+        function.__name__: function
+        for function in (study, ipopt, first_call, busy, welfare, optimum, scaling, noise, ensemble)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(benchmarks)}; by default, all")
-    names = parser.parse_args().names
+    parser.add_argument("--older", help="the `iamkit` executable of an older release, to time its study too")
+    arguments = parser.parse_args()
+    benchmarks["study"] = lambda: study(arguments.older)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, JAX {version('jax')}")
     print("| Work | iamkit | Baseline | Ratio | Target | |")
-    for name in names or benchmarks:
-        benchmarks[name]()
+    with tempfile.TemporaryDirectory() as compiled:
+        jax.config.update("jax_compilation_cache_dir", compiled)  # so that a first call finds nothing on disk
+        for name in arguments.names or benchmarks:
+            benchmarks[name]()

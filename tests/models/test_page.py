@@ -13,7 +13,12 @@ from iamkit_default_compensation import DefaultCompensation
 from iamkit_dice import Dice2016
 from iamkit_funding import AbatementFunding
 from iamkit_hull_white import HullWhite
-from iamkit_page import Abatement, Climate, Economy, Impacts, Page09, PageScc, PageTotals, Preferences
+from iamkit_page import Page09, PageScc, PageTotals
+from iamkit_page._abatement import Abatement
+from iamkit_page._climate import Climate
+from iamkit_page._economy import Economy
+from iamkit_page._impacts import Impacts
+from iamkit_page._preferences import Preferences
 from iamkit_ramps import Ramp, RateLinkedRamp
 from support import close, present_value, refused
 

@@ -93,7 +93,7 @@ def test_several_models_share_a_report_that_outlives_one_that_fails(tmp_path):
     with refused("(?s)1 of 3 models failed.*Broken.*a slip"):
         iamkit_equity_study.run(tmp_path, model=models, paths=128, all_paths=True)
     page = (tmp_path / "report.html").read_text()
-    assert page.index("claims on each model") < page.index("Burden by generation") < page.index("Moderate: Summary")
+    assert page.index("A later generation") < page.index("Burden by generation") < page.index("claims on each model")
     assert pd.read_csv(tmp_path / "left_out.csv")["Model"].tolist() == ["Broken"]
 
     verdicts = pd.read_csv(tmp_path / "claims.csv", index_col="Claim of the paper")["Made-up 1.0, Net zero"]

@@ -71,20 +71,12 @@ def test_readings_of_default_compensation(options, damage, cost, later):
 
 @pytest.mark.slow
 def test_the_literal_step_has_two_local_optima():
-    step = DefaultCompensation(factor=1.1, shape="step")
-    above = FREE.attach(step).optimize()
-    below = (
-        FREE.attach(DefaultCompensation(threshold=0.0297))
-        .optimize()
-        .scenario.without(DefaultCompensation)
-        .attach(step)
-        .optimize()
-    )
-    # The expected figures do not state their smoothing, which moves them by 0.01.
-    close(100 * (above["damage_cost"] / above["gross_output"]).max(), 3.29, 0, 0.01)
-    close(100 * ((above["total_cost"] - above["compensation_cost"]) / above["gross_output"]).max(), 3.75, 0, 0.01)
-    assert (below["damage_cost"] / below["gross_output"]).max() < 0.03
-    assert below.welfare > above.welfare
+    with pytest.warns(iamkit.IamkitWarning, match="DefaultCompensation can create local optima"):
+        best = FREE.attach(DefaultCompensation(factor=1.1, shape="step")).optimize()
+    close(best.solver.optima, [490437.7, 490430.1], 0, 0.05)
+    close(best.welfare, best.solver.optima[0])
+    rounds_to(100 * (best["damage_cost"] / best["gross_output"]).max(), "2.99")
+    rounds_to(100 * ((best["total_cost"] - best["compensation_cost"]) / best["gross_output"]).max(), "3.65")
 
 
 def test_hard_limit():

@@ -106,7 +106,8 @@ class Delimited:
                     break
         except csv.Error:
             pass
-        return self.cells(pd.DataFrame(list(found.values()), index=list(found)).fillna(""))
+        columns = itertools.zip_longest(*found.values(), fillvalue="")
+        return self.cells(pd.DataFrame(list(zip(*columns, strict=True)), index=list(found)))
 
     def columns(self, columns: Sequence[int], header: Row) -> pd.DataFrame:
         records = itertools.dropwhile(lambda record: record[0] <= header[0].row, self._records())

@@ -1,5 +1,8 @@
 """Units in the spellings that people publish."""
 
+import importlib.util
+import os
+import shutil
 import subprocess
 import sys
 
@@ -104,3 +107,16 @@ def test_a_table_converts():
 def test_pint_is_not_loaded_for_mere_spellings():
     code = "from iamkit._basics.units import *; import sys; convert(1, 'Gt CO2/yr', 'GtC/yr'); convert(1, '%', '1')"
     subprocess.run([sys.executable, "-c", f"{code}; assert 'pint' not in sys.modules"], check=True)
+
+
+@pytest.mark.slow
+def test_units_convert_after_the_environment_that_wrote_the_cache_of_iam_units_is_gone(tmp_path):
+    cache, gone = str(tmp_path / "cache"), tmp_path / "gone"
+    shutil.copytree(importlib.util.find_spec("pint").submodule_search_locations[0], gone / "pint")
+    settings = os.environ | {"IAM_UNITS_CACHE": cache}
+    subprocess.run([sys.executable, "-c", "import iam_units"], env=settings | {"PYTHONPATH": str(gone)}, check=True)
+    shutil.rmtree(gone)
+    code = (
+        "import os, iamkit; print(*iamkit.Table([0], [1], unit='TWh').to('PJ').values, os.environ['IAM_UNITS_CACHE'])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], env=settings, text=True).strip() == f"3.6 {cache}"

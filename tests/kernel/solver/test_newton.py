@@ -6,8 +6,8 @@ from scipy.optimize import lsq_linear
 import iamkit
 from iamkit._basics.progress import Progress
 from iamkit._solver.curvature import Curvature
-from iamkit._solver.limits import _Penalised
 from iamkit._solver.methods import lbfgs
+from iamkit._solver.penalties import _Penalised
 from iamkit._solver.problem import Box
 from iamkit._solver.search import Budget, Search
 from iamkit_dice import Dice2023
@@ -30,7 +30,7 @@ class Toy:
     def loss(self, x):
         return (SUMS @ x - TARGET) @ (SUMS @ x - TARGET) / 2, SUMS.T @ (SUMS @ x - TARGET)
 
-    def gradients(self, points, multipliers):
+    def gradients(self, points, weight, multipliers):
         return np.array([self.loss(x)[1] for x in points]), np.empty((len(points), 0))
 
     def solve(self, newton=True):
@@ -57,8 +57,8 @@ def test_newton_steps_solve_bounded_least_squares_as_scipy_does():
 @pytest.mark.parametrize("fault", ["nan", pytest.param("wrong", marks=pytest.mark.slow)])
 def test_a_useless_hessian_leaves_the_search_to_lbfgs(fault):
     class Faulty(Toy):
-        def gradients(self, points, multipliers):
-            gradients, excesses = super().gradients(points, multipliers)
+        def gradients(self, points, weight, multipliers):
+            gradients, excesses = super().gradients(points, weight, multipliers)
             return gradients * (np.nan if fault == "nan" else -1e12), excesses
 
     search = Faulty().solve()

@@ -113,5 +113,5 @@ def test_blas_has_one_thread_during_a_solve_and_the_users_number_after_it(monkey
     with threadpoolctl.threadpool_limits(2, "blas"):
         before = threads()
         RAMP.optimize()
-        assert min(during[0]) == 1
+        assert during[0] == {1}
         assert threads() == before

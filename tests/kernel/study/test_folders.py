@@ -101,8 +101,13 @@ def test_a_full_disk_is_an_error_that_keeps_the_old_files(tmp_path):
 import pathlib, resource, pandas as pd, pytest, iamkit, iamkit.plot, iamkit_dice
 result = iamkit.Scenario(iamkit_dice.Dice2016()).simulate()
 report, figure = iamkit.Report("out", "Title"), iamkit.plot.series(result.data, "temperature").figure
+def save_as_if_large():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("iamkit._files.netcdf._IN_MEMORY", 0)
+        result.save("large.nc")
 writers = [
     lambda: result.save("r.nc"),
+    save_as_if_large,
     lambda: iamkit.export_iamc({"a": result}, "r.csv"),
     lambda: iamkit.export_iamc({"a": result}, "r.xlsx"),
     lambda: report.add_figure("figure", "Figure", figure, [result.data[["temperature"]]]),
@@ -113,6 +118,7 @@ def files():
 for write in writers:
     write()
 before = files()
+assert iamkit.load("large.nc").data.identical(iamkit.load("r.nc").data)
 for limit in (0, 300, 10_000):
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, -1))
     for write in writers:

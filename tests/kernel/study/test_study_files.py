@@ -114,13 +114,21 @@ def test_a_study_file_of_version_1_keeps_its_meaning():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "cases"), [("extensions", 16), ("damages", 6)])
-def test_the_example_studies_run_from_the_command_line(tmp_path, name, cases):
+@pytest.mark.parametrize("name", ["extensions", "damages"])
+def test_the_example_studies_run_from_the_command_line(tmp_path, name):
     for file in (f"{name}.toml", "curve.csv"):
         shutil.copy(ROOT / "docs" / "examples" / file, tmp_path)
     finished = command("run", f"{name}.toml", cwd=tmp_path)
     assert (finished.returncode, finished.stderr) == (0, "")
-    assert len(pd.read_csv(tmp_path / "results" / "summary.csv")) == cases
+    assert len(pd.read_csv(tmp_path / "results" / "summary.csv")) == len(iamkit.read_cases(tmp_path / f"{name}.toml"))
+
+
+def test_cases_are_read_with_only_the_draws_that_they_use():
+    cases = iamkit.read_cases(ROOT / "tests" / "data" / "study_v1.toml")
+    assert [(case.optimize, case.paths, case.sampling) for case in cases.values()] == [
+        *[(True, None, "sobol")] * 2,
+        (False, 32, "latin_hypercube"),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,10 @@ import iamkit
 
 @attrs.frozen
 class Adaptation(iamkit.Feedback):
-    """Adds the control `protection`, the share of damage that is avoided. It costs `cost` · protection² of output."""
+    """Lets the world pay for protection that avoids part of the damage.
+
+    Adds the control `protection`, the share of damage that is avoided. It costs `cost` · protection² of output.
+    """
 
     added_streams: ClassVar[tuple[str, ...]] = ("protection_cost",)
 

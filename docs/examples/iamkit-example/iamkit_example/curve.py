@@ -7,7 +7,10 @@ import iamkit
 
 @attrs.frozen
 class GammaDiscounting(iamkit.DiscountCurve):
-    """The mean discount factor when the right rate is unknown and gamma-distributed: (1 + t σ²/μ)^(−μ²/σ²)."""
+    """Discounts at a declining rate, because the right rate is unknown.
+
+    The mean discount factor when the right rate is unknown and gamma-distributed: (1 + t σ²/μ)^(−μ²/σ²).
+    """
 
     mean: float = iamkit.field(0.02, unit="1/yr", gt=0, doc="The mean of the rate, μ.")
     deviation: float = iamkit.field(0.005, unit="1/yr", gt=0, doc="Its standard deviation, σ.")

@@ -8,7 +8,10 @@ import iamkit
 
 @attrs.frozen
 class EmittedSoFar(iamkit.Metric):
-    """Adds `emitted`: the emissions from the first year to the end of each step."""
+    """Reports the total emitted since the first year.
+
+    Adds `emitted`: the emissions from the first year to the end of each step.
+    """
 
     def variables(self, setting: iamkit.Setting) -> dict[str, iamkit.Variable]:
         return {"emitted": iamkit.Variable(setting.model.emissions_unit, "Emissions so far", additive=True)}

@@ -1,4 +1,4 @@
-"""Collects the warnings of a case, so that they can be saved with it and repeated wherever it is used."""
+"""Collects the warnings of one thread, to drop them, or to save them with a case and repeat them later."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from iamkit._basics.errors import IamkitWarning, warn
 
 _KINDS = {kind.__name__: kind for kind in (IamkitWarning, RuntimeWarning, UserWarning)}
 
-# Python's warning filters belong to the process, and a Dask worker runs cases in several threads.
-_listeners: dict[int, list[tuple[str, str]]] = {}
+# Python's warning filters belong to the process, and cases run in several threads.
+_listeners: dict[int, list[tuple[str, str]] | None] = {}
 _diversion = contextlib.ExitStack()
 _guard = threading.Lock()
 
@@ -23,15 +23,30 @@ _guard = threading.Lock()
 @contextlib.contextmanager
 def collected() -> Iterator[list[tuple[str, str]]]:
     """Yield a list that receives the kind and text of each warning, in place of the user."""
+    heard: list[tuple[str, str]] = []
+    with _listening(heard):
+        yield heard
+
+
+def deferred() -> contextlib.AbstractContextManager[None]:
+    """Hold back this thread's warnings, and put the filters back at the end whatever other threads did to them."""
+    return _listening(None)
+
+
+@contextlib.contextmanager
+def _listening(heard: list[tuple[str, str]] | None) -> Iterator[None]:
+    thread = threading.get_ident()
     with _guard:
         if not _listeners:
             _divert()
-        heard = _listeners[threading.get_ident()] = []
+        outer = {thread: _listeners[thread]} if thread in _listeners else {}
+        _listeners[thread] = heard
     try:
-        yield heard
+        yield
     finally:
         with _guard:
-            _listeners.pop(threading.get_ident(), None)
+            del _listeners[thread]
+            _listeners.update(outer)
             if not _listeners:
                 _diversion.close()
 
