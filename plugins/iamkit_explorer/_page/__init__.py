@@ -1,0 +1,1 @@
+"""The widgets. All that imports Panel or Bokeh is here, or in `_server`."""
