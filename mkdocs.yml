@@ -31,22 +31,29 @@ plugins:
             members_order: source
             filters: ["!^_"]
 nav:
-  - First steps: index.md
-  - Concepts: concepts.md
-  - Using iamkit:
+  - Start:
+      - First steps: index.md
+      - The explorer: explorer.md
+      - From Mimi, GAMS or pyam: coming-from.md
+      - Concepts: concepts.md
+  - Find a policy or price:
       - Optimisation and limits: optimization.md
       - Policies that adapt: adaptive.md
       - Regions that act for themselves: equilibrium.md
       - The social cost of carbon: social-cost.md
+  - Vary assumptions:
       - Comparison and sensitivity: analysis.md
       - Uncertain parameters: uncertainty.md
-      - As a JAX function: jax.md
-      - Studies: studies.md
-      - Your own tables: tables.md
+      - Calibration with JAX: jax.md
+  - Run studies:
+      - The equity study: paper.md
+      - Your own studies: studies.md
+  - Exchange data:
+      - Read your own tables: tables.md
       - Units and labels: units.md
       - File formats: files.md
-      - The equity study: paper.md
   - Models:
+      - Choose a model: models/index.md
       - DICE-2016R: models/dice2016.md
       - DICE-2013R: models/dice2013.md
       - DICE-2023: models/dice2023.md
@@ -56,6 +63,7 @@ nav:
       - Climate and damage parts: models/climate.md
       - FaIR: models/fair.md
   - Plug-ins:
+      - Which runs on which model: compatibility.md
       - Built in: plugins/built-in.md
       - Hull-White: plugins/hull-white.md
       - Market model: plugins/market-model.md
@@ -64,10 +72,10 @@ nav:
       - Feedbacks: plugins/feedbacks.md
       - Ramps: plugins/ramps.md
       - Equity metrics: plugins/equity.md
-  - Extending:
+  - Extend:
       - Write a plug-in: write-a-plugin.md
       - Bring your own model: bring-your-own-model.md
-  - Reference:
+  - Look up:
       - Validation: validation.md
       - Performance: performance.md
       - Upgrading: upgrading.md

@@ -1,6 +1,7 @@
 """Expands `<!-- describe package.Class -->` into the class's docstring and a table of its fields.
 
 With `<!-- changes package.Model -->` the table holds the parameters in which a model differs from DICE-2016R.
+`<!-- parts package.Model -->` describes each of its parts, under the part's dotted path.
 """
 
 import importlib
@@ -27,8 +28,9 @@ def _shown(value: Any) -> str:
     return f"{value:.8g}" if isinstance(value, float) else f"`{np.asarray(value).tolist()!r}`"
 
 
-def _describe(cls: type) -> str:
-    lines = [f"### {cls.__name__}", "", re.sub(r"\nAttributes:.*", "", inspect.getdoc(cls) or "", flags=re.DOTALL), ""]
+def _describe(cls: type, title: str = "") -> str:
+    text = re.sub(r"\nAttributes:.*", "", inspect.getdoc(cls) or "", flags=re.DOTALL)
+    lines = [f"### {title or cls.__name__}", "", text, ""]
     if documented := [field for field in attrs.fields(cls) if "doc" in field.metadata]:
         lines += ["| Field | Default | Unit | Range | Meaning |", "|---|---|---|---|---|"]
     for field in documented:
@@ -38,6 +40,19 @@ def _describe(cls: type) -> str:
             f"| `{field.name}` | {_shown(field.default)} | {field.metadata.get('unit', '')} | {limits} | {doc} |"
         )
     return "\n".join(lines)
+
+
+def _parts(cls: type) -> str:
+    paths: dict[type, list[str]] = {}
+
+    def visit(component: Any, path: str) -> None:
+        for name, part in attrs.asdict(component, recurse=False).items():
+            if isinstance(part, iamkit.Component) and not isinstance(part, iamkit.Table):
+                paths.setdefault(type(part), []).append(f"`{path}.{name}`")
+                visit(part, f"{path}.{name}")
+
+    visit(cls(), "model")
+    return "\n\n".join(_describe(kind, ", ".join(found)) for kind, found in paths.items())
 
 
 def _changes(cls: type) -> str:
@@ -53,6 +68,6 @@ def _changes(cls: type) -> str:
 def on_page_markdown(markdown: str, **_: Any) -> str:
     def expand(match: re.Match[str]) -> str:
         cls = getattr(importlib.import_module(match[2]), match[3])
-        return _describe(cls) if match[1] == "describe" else _changes(cls)
+        return {"describe": _describe, "parts": _parts, "changes": _changes}[match[1]](cls)
 
-    return re.sub(r"^<!-- (describe|changes) (\w+)\.(\w+) -->$", expand, markdown, flags=re.MULTILINE)
+    return re.sub(r"^<!-- (describe|parts|changes) (\w+)\.(\w+) -->$", expand, markdown, flags=re.MULTILINE)

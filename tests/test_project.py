@@ -44,7 +44,8 @@ def public():
 
 
 def surface():
-    lines = [f"hook {name}" for name in HOOKS] + [f"command run{signature(_cli.run)}", "command list"]
+    lines = [f"hook {name}" for name in HOOKS] + ["command list"]
+    lines += [f"command {command.__name__}{signature(command)}" for command in (_cli.run, _cli.explore)]
     for kind in ("models", "parts", "plugins", "studies"):
         lines += [
             f"{kind} {name}"
@@ -62,6 +63,7 @@ def surface():
         else:
             concrete = attrs.has(value) and issubclass(value, iamkit.Component) and name not in ("Table", "Control")
             members = [] if concrete else list(vars(value))
+        members += [member for member in ("from_iamc", "members", "calibration") if hasattr(value, member)]
         for member in members:
             if member[0] != "_":
                 method = getattr(value, member)
