@@ -48,6 +48,7 @@ def test_a_strangers_policy_curve_and_objective_are_optimised():
     assert result.scenario.get(example.SCurve) != example.SCurve()
 
 
+@pytest.mark.slow
 def test_the_random_walk_is_hull_white_without_mean_reversion():
     funded = RANDOM.without(HullWhite).attach(AbatementFunding(40))
     ours, theirs = (funded.attach(rates).simulate(paths=8) for rates in (HullWhite(0, 2e-4), example.RandomWalk(2e-4)))

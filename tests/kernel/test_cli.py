@@ -20,16 +20,15 @@ def test_list_survives_a_broken_package(tmp_path):
         assert f"  {name}" in finished.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["equity", "--out", "file/results"], "Choose a writable folder"),
         (["equity", "--paths", "0"], "paths is 0"),
         (["equity", "--model", "dice"], "Did you mean 'dice20"),
-        pytest.param(
-            ["equity", "--model", "dice2023", "--model", "rice"], "Did you mean 'rice2010'", marks=pytest.mark.slow
-        ),
-        pytest.param(["study.toml", "--all-paths"], "no use for --all-paths", marks=pytest.mark.slow),
+        (["equity", "--model", "dice2023", "--model", "rice"], "Did you mean 'rice2010'"),
+        (["study.toml", "--all-paths"], "no use for --all-paths"),
         (["equty"], "Did you mean 'equity'"),
         (["study.toml", "--model", "dice2016"], "no use for --model"),
     ],

@@ -37,6 +37,7 @@ def test_replay_gives_every_published_path(reference, run):
     close(objective(result), reference("objectives").set_index(["model", "scenario"]).objective[name, scenario], 1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_optimum_and_baseline_from_a_cold_start(name):
     model, optimal, baseline = OBJECTIVES[name]

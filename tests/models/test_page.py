@@ -37,6 +37,7 @@ def test_steps_have_dates_and_spans_of_their_own():
     assert PAGE.grid.lengths.tolist() == [1.5, 5.5, 10, 10, 10, 17.5, 25, 37.5, 50, 25]
 
 
+@pytest.mark.slow
 def test_without_inequality_aversion_welfare_is_the_present_value_of_cost():
     result = changed(preferences__elasticity=0, preferences__time_preference=0.02)
     close(
@@ -120,6 +121,7 @@ def test_regional_factors_go_by_label():
     )
 
 
+@pytest.mark.slow
 def test_cost_is_the_area_under_the_carbon_price():
     part, rates = Abatement(), np.linspace(0, 1, 401)
     drivers = jax.tree.map(lambda x: x[7], Page09().drivers(PAGE.grid)["abatement"])
@@ -273,6 +275,7 @@ def test_the_levers():
     assert poorer.welfare < plain.welfare
 
 
+@pytest.mark.slow
 def test_population_and_output_come_from_tables_in_any_unit():
     usual = PAGE.simulate()
     people = (usual["population"] * 1.1 / 1000).assign_attrs(units="billion").sortby("region")

@@ -48,6 +48,7 @@ def test_world_totals_stand_beside_the_regions(baseline):
     close(baseline["world_cost_per_gdp"], baseline["world_total_cost"] / baseline["world_gross_output"])
 
 
+@pytest.mark.slow
 def test_the_cooperative_optimum_beats_the_baseline(baseline):
     result = iamkit.Scenario(Rice2010()).attach(iamkit.SocialCostOfCarbon()).optimize()
     assert result.solver.converged

@@ -10,6 +10,7 @@ from iamkit_ramps import Ramp
 from support import ANNUAL, DICE, RAMP, RANDOM, SAVINGS, close, present_value, refused
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:AbatementFunding")
 @settings(max_examples=8)
 @given(
@@ -24,6 +25,7 @@ def test_present_value_is_kept_on_any_grid_however_short(lengths, years, repayme
     close(present_value(result, "abatement_cost"), present_value(result, "raw_abatement_cost"))
 
 
+@pytest.mark.slow
 def test_present_value_is_kept_on_average_under_random_rates():
     result = RANDOM.attach(AbatementFunding(60)).simulate(paths=4096)
     close(present_value(result, "abatement_cost").mean(), present_value(result, "raw_abatement_cost").mean(), 0.01)

@@ -70,6 +70,7 @@ def test_zero_volatility_changes_nothing():
         close(still[name].isel(path=1), expected)
 
 
+@pytest.mark.slow
 @given(st.floats(0, 0.2), st.floats(0, 0.004), st.integers(0, 2**40), st.sampled_from([1, 2, 7, 33]))
 def test_a_deterministic_policy_keeps_its_welfare(a, sigma, seed, paths):
     result = RAMP.attach(HullWhite(a, sigma)).simulate(paths=paths, seed=seed)
@@ -78,6 +79,7 @@ def test_a_deterministic_policy_keeps_its_welfare(a, sigma, seed, paths):
     assert paths == 1 or result["welfare_standard_error"] < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sigma", "time"), [(0.001, 107.9), (0.002, 93.2), (0.003, 66.9)])
 def test_volatility_brings_abatement_forward_if_the_mean_rate_is_held(sigma, time):
     result = ANNUAL.attach(HullWhite(volatility=sigma, fit="mean_rate"), Ramp()).optimize(paths=16, means=[])

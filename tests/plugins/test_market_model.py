@@ -30,6 +30,7 @@ class BondWatcher(iamkit.CostTransformation):
         return {"bond": step.bond_prices[9]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("displacement", [None, 0.03])
 def test_bonds_and_caplets_match_closed_forms(displacement):
     sigma, decay, expiry = 0.004, 0.03, 20
@@ -76,6 +77,7 @@ def test_funding_and_the_rate_linked_ramp_work_unchanged(monkeypatch):
     close(result.scenario.simulate(paths=1024).welfare, result.welfare)
 
 
+@pytest.mark.slow
 def test_zero_volatility_changes_nothing():
     funded = RAMP.attach(AbatementFunding(40))
     close(

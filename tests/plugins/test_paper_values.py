@@ -53,6 +53,7 @@ def test_free_form():
     assert result.solver.iterations < 40
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "damage", "cost", "later"),
     [
@@ -79,6 +80,7 @@ def test_the_literal_step_has_two_local_optima():
     rounds_to(100 * ((best["total_cost"] - best["compensation_cost"]) / best["gross_output"]).max(), "3.65")
 
 
+@pytest.mark.slow
 def test_hard_limit():
     result = FREE.attach(iamkit.Limit("cost_per_gdp", upper=0.03)).optimize()
     close(result.welfare, 490220.467, 0, 0.005)
@@ -89,8 +91,8 @@ def test_hard_limit():
     ("sigma", "plugins", "expected"),
     [
         (0.003, (), (0.010585, -0.1505, 5.1, 3.8, 6.5)),
-        (0.002, (), (0.0108, -0.155, 4.4, 3.7, 5.3)),
-        (0.004, (), (0.0103, -0.159, 6.3, 4.3, 8.5)),
+        pytest.param(0.002, (), (0.0108, -0.155, 4.4, 3.7, 5.3), marks=pytest.mark.slow),
+        pytest.param(0.004, (), (0.0103, -0.159, 6.3, 4.3, 8.5), marks=pytest.mark.slow),
         pytest.param(0.003, (AbatementFunding(60),), (0.0166, -0.25, 4.0, 2.9, 5.4), marks=pytest.mark.slow),
     ],
 )

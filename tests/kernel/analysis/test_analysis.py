@@ -136,6 +136,7 @@ def test_one_policy_is_fitted_to_parameters_and_rates_together():
         )
 
 
+@pytest.mark.slow
 def test_draws_that_fail_are_named():
     ensemble = RAMP.with_parameters({SENSITIVITY: stats.norm(3, 2)})
     with pytest.warns(iamkit.IamkitWarning, match="of 64 paths failed"):
@@ -151,6 +152,7 @@ def test_draws_that_fail_are_named():
         RAMP.with_parameters({SENSITIVITY: stats.norm(3, -1)})
 
 
+@pytest.mark.slow
 def test_draws_are_refused_exactly_where_plain_numbers_are():
     # Near the edge of stability some of these stay finite, and would pass for several degrees of warming.
     laws = {
@@ -196,6 +198,7 @@ def test_the_derivative_of_the_scc_and_by_region():
     close(exact["derivative"], (up - down) / 2e-5, 1e-6)
 
 
+@pytest.mark.slow
 def test_sobol_indices_match_the_closed_form_of_a_product():
     # First-year damage is a₂ · T₀² · Y, so with T₀ fixed it is a product of two independent uniforms.
     laws = {

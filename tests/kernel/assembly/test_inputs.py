@@ -70,6 +70,7 @@ def test_a_price_keeps_its_origin_from_model_to_model():
     assert conversions({"model": dice.model, "price": dice.get(CarbonPrice)}) == ""
 
 
+@pytest.mark.slow
 def test_a_price_from_one_models_result_suits_another():
     price = RICE.attach(CarbonPrice(110)).simulate()["carbon_price"].sel(year=2025, region="US")
     result = DICE.attach(CarbonPrice(price)).simulate()

@@ -75,6 +75,7 @@ def brock_mirman(control):
     return scenario.attach(Adaptive(control, on="income")).optimize(paths=512)
 
 
+@pytest.mark.slow
 def test_where_feedback_can_gain_nothing_it_gains_nothing():
     result = brock_mirman("savings_rate")
     close(result.welfare, -7.0023645, 0, 1e-6)
@@ -270,6 +271,7 @@ def test_it_beats_the_rate_linked_ramp_and_the_free_form_on_fresh_paths():
 RATES = SHORT.attach(HullWhite(), Adaptive("abatement_rate", on="short_rate"))
 
 
+@pytest.mark.slow
 def test_the_result_is_on_the_paths_of_its_seed_and_comes_back_from_a_file(tmp_path):
     result = RATES.optimize(paths=256, seed=3)
     assert "On fresh paths it gains" in result.solver.message

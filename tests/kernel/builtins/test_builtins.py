@@ -77,6 +77,7 @@ def test_feedback_on_the_rate_beats_a_fixed_path():
     assert result.welfare > fixed.welfare + 1
 
 
+@pytest.mark.slow
 def test_a_shadow_price_is_the_gain_from_loosening_the_limit():
     def solve(upper):
         return DICE.attach(iamkit.Limit("temperature", upper=upper, years=(2050, 2100))).optimize()

@@ -42,6 +42,7 @@ def test_the_kernel_and_dice_need_no_implicit_rank_promotion():
         assert scenario.optimize().solver.converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paths", [1, 2, 1001])
 def test_any_number_of_paths_works_and_shares_its_draws(paths):
     result = RANDOM.optimize(paths=paths, seed=5)
@@ -59,6 +60,7 @@ def test_results_do_not_depend_on_chunks_or_threads(monkeypatch):
     assert not np.allclose(RANDOM.simulate(paths=600, seed=1)["short_rate"], usual["short_rate"])
 
 
+@pytest.mark.slow
 @given(st.integers(0, len(UNEVEN) - 2))
 def test_no_policy_sees_the_future(cut):
     usual, draw = EXTENDED.simulate(paths=2), draws.Noise.__call__
@@ -79,6 +81,7 @@ def test_draws_are_independent_standard_normals():
     assert stats.kstest(noise.ravel(), "norm").pvalue > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", [EXTENDED, EXTENDED.without(RateLinkedRamp)], ids=["forward", "reverse"])
 def test_the_solvers_gradient_matches_differences(scenario):
     assembly = scenario._assembly
@@ -115,6 +118,7 @@ def test_summaries_equal_those_of_the_kept_paths():
     close(brief["discount_factor_standard_error"], 0, 0, 1e-14)
 
 
+@pytest.mark.slow
 def test_scenarios_run_from_threads_at_once():
     scenarios = [RANDOM.with_parameters({"model.climate.sensitivity": value}) for value in (2, 3, 4)] + [RAMP, DICE]
 
@@ -125,6 +129,7 @@ def test_scenarios_run_from_threads_at_once():
         assert list(pool.map(solve, scenarios)) == list(map(solve, scenarios))
 
 
+@pytest.mark.slow
 def test_a_grid_of_one_step():
     scenario = iamkit.Scenario(Dice2016(), iamkit.TimeGrid([2015, 2020])).attach(
         *EXTENDED.plugins, iamkit.SocialCostOfCarbon()
@@ -151,6 +156,7 @@ def test_costs_above_output_are_an_error_with_its_year():
         ruinous.simulate()
 
 
+@pytest.mark.slow
 def test_paths_that_fail_are_counted_and_can_be_replayed():
     hot = RANDOM.attach(DefaultCompensation(factor=40)).with_parameters({"hull_white.volatility": 0.005})
     with pytest.warns(iamkit.IamkitWarning, match=r"\d+ of 64 paths failed"):

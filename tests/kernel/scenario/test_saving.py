@@ -148,6 +148,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     assert iamkit.load(tmp_path / "r.nc").welfare == result.welfare
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 def test_pyam_reads_the_iamc_export(tmp_path, suffix):
     import pyam

@@ -98,6 +98,7 @@ def test_linear_quadratic_game(nash):
     assert "Nash equilibrium" in nash.solver.message
 
 
+@pytest.mark.slow
 def test_result_saves_and_holds_the_policies(nash, tmp_path):
     nash.save(tmp_path / "nash.nc")
     loaded = iamkit.load(tmp_path / "nash.nc")

@@ -16,6 +16,7 @@ from iamkit_ramps import Ramp, RateLinkedRamp
 from support import DICE, RAMP, RANDOM, SHORT, close, refused
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "paths"), [(RAMP, None), (RANDOM, 40), (DICE, None)], ids=["ramp", "random", "free-form"]
 )
@@ -53,6 +54,7 @@ def test_a_start_that_fails_is_repaired():
     close(harsh.with_parameters({"ramp.full_abatement_time": 300}).optimize().welfare, harsh.optimize().welfare)
 
 
+@pytest.mark.slow
 def test_hot_paths_rejoin_once_the_policy_saves_them():
     hot = RANDOM.attach(DefaultCompensation(factor=40)).with_parameters({"hull_white.volatility": 0.005})
     with pytest.warns(iamkit.IamkitWarning, match="paths failed"):

@@ -52,6 +52,7 @@ def test_a_study_reports_reuses_and_notices_a_changed_input(write, tmp_path):
     assert iamkit.run_study(write(STUDY), out)["Welfare"][0] < summary["Welfare"][0]
 
 
+@pytest.mark.slow
 def test_a_failed_case_is_reported_and_the_others_are_kept(write, tmp_path):
     text = STUDY.replace("climate.sensitivity = [2, 4]", "damage.coefficient = [5, 0.002]")
     with refused(r"(?s)1 of 2 cases failed.*coefficient = 5: .*costs exceed output"):

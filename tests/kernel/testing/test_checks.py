@@ -56,6 +56,7 @@ class Misshapen(iamkit.Metric):
         return {"peak": run["temperature"].max()}
 
 
+@pytest.mark.slow
 def test_sound_ones_pass():
     assert check_model(SmallModel()) is None
     assert check_plugin(transformation(lambda self, costs: costs)) is None
