@@ -7,8 +7,8 @@ from ._analysis.iamc import export_iamc as export_iamc
 from ._analysis.sobol import sobol_indices as sobol_indices
 from ._analysis.summary import summarize as summarize
 from ._analysis.sweep import sweep as sweep
-from ._assembly.joint import Joint as Joint
-from ._assembly.laws import Independent as Independent
+from ._assembly.distributions.joint import Joint as Joint
+from ._assembly.distributions.marginal import Independent as Independent
 from ._assembly.registry import installed as installed
 from ._basics.component import Component as Component
 from ._basics.errors import IamkitError as IamkitError
@@ -50,8 +50,8 @@ from ._contract.plugin import hookimpl as hookimpl
 from ._contract.run import Run as Run
 from ._contract.setting import Setting as Setting
 from ._contract.step import Step as Step
-from ._files.reading.iamc import read_iamc as read_iamc
-from ._files.tables import read_table as read_table
+from ._files.reading.read_iamc import read_iamc as read_iamc
+from ._files.reading.read_table import read_table as read_table
 from ._scenario.result import ConvergenceError as ConvergenceError
 from ._scenario.result import InfeasibleError as InfeasibleError
 from ._scenario.result import Result as Result
@@ -61,8 +61,8 @@ from ._solver.report import SolverReport as SolverReport
 from ._study.cases import Case as Case
 from ._study.cases import CaseResults as CaseResults
 from ._study.cases import run_cases as run_cases
-from ._study.report import Report as Report
-from ._study.run import run_study as run_study
-from ._study.study_file import read_cases as read_cases
+from ._study.config.study_file import read_cases as read_cases
+from ._study.report.document import Report as Report
+from ._study.runner import run_study as run_study
 
 __version__: str

@@ -59,7 +59,7 @@ def run(
         raise IamkitError(f"The study {study} has no use for --{flag}. Leave it out.")
     with contextlib.ExitStack() as stack:
         if scheduler is not None:
-            from iamkit._study.cluster import connect
+            from iamkit._study.executors.dask import connect
 
             options["client"] = stack.enter_context(connect(scheduler))
         summary = function(*arguments, **options)
@@ -106,7 +106,7 @@ def _print_table(table: Any) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from iamkit._study.report import format_table
+    from iamkit._study.report.document import format_table
 
     header, rows = format_table(table)
     shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)

@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from iamkit._analysis.align import WORLD
-from iamkit._assembly.catalogue import catalogue
+from iamkit._analysis.stacking import WORLD
+from iamkit._assembly.variables import catalogue
 from iamkit._basics.errors import IamkitError
 from iamkit._builtins.adaptive import Adaptive
 from iamkit._contract.model import Variable
 from iamkit._engine.dataset import BAND
-from iamkit._engine.weights import across_paths
+from iamkit._engine.statistics import across_paths
 from iamkit._scenario.result import Result
 from iamkit._scenario.scenario import assembly_of
 

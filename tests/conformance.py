@@ -12,7 +12,7 @@ from unittest import mock
 import numpy as np
 
 import iamkit
-from iamkit._basics import xla
+from iamkit._basics.compilation import jit as xla
 from iamkit_pathways import Pathway
 from support import ROOT, example_package
 

@@ -15,14 +15,14 @@ import pytest
 
 import iamkit
 from iamkit import _cli
-from iamkit._contract import hooks
+from iamkit._contract import hookspecs
 
 ROOT = Path(__file__).parents[1]
 RECORD = ROOT / "tests" / "data" / "public_api.txt"
 SHIPPED = sorted(path for folder in ("models", "plugins") for path in (ROOT / folder).glob("iamkit_*"))
 MODULES = ["iamkit", "iamkit.plot", "iamkit.testing", *(path.name for path in SHIPPED), "iamkit_equity_study.plots"]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-HOOKS = [name for name, function in vars(hooks).items() if hasattr(function, "iamkit_spec")]
+HOOKS = [name for name, function in vars(hookspecs).items() if hasattr(function, "iamkit_spec")]
 OF_NAMED_TUPLES = ("_asdict", "_fields", "_replace")  # public, in spite of their names
 MADE_BY_THE_KERNEL = ("CaseResults", "Result", "Run", "Setting", "SolverReport", "Step")
 
@@ -88,7 +88,7 @@ def test_everything_public_is_documented():
         ):
             assert field.metadata.get("doc") or f"{field.name}:" in value.__doc__, (name, field.name)
     for hook in HOOKS:
-        assert getattr(hooks, hook).__doc__
+        assert getattr(hookspecs, hook).__doc__
         assert f"| `{hook}` |" in (ROOT / "docs" / "concepts.md").read_text()
 
 

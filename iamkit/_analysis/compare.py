@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from iamkit._analysis.align import check_results, path_means, stack, with_world
-from iamkit._analysis.equivalent import Equivalents
+from iamkit._analysis.consumption_equivalent import Equivalents
+from iamkit._analysis.stacking import check_results, path_means, stack, with_world
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
-from iamkit._basics.labels import WORLD
+from iamkit._basics.units.labels import WORLD
 from iamkit._engine.dataset import BAND
-from iamkit._engine.weights import across_paths
+from iamkit._engine.statistics import across_paths
 from iamkit._scenario.result import Result, as_saved, check_result
 
 

@@ -10,19 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from iamkit._analysis.blind_spots import Evaluate, point_out_blind_spots
+from iamkit._analysis.derivative_warnings import Evaluate, point_out_blind_spots
 from iamkit._assembly.assembly import Assembly, Layout, Structure, spread
+from iamkit._basics.compilation.jit import jit
 from iamkit._basics.component import Location
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names
-from iamkit._basics.xla import jit
 from iamkit._engine.compiled import Chunk, cached, over_paths, path_run
 from iamkit._engine.events import Luck, likelihood_ratio
-from iamkit._engine.function import numeric_parameters
+from iamkit._engine.path import PathRun
 from iamkit._engine.plan import Plan, Sampling
+from iamkit._engine.pure_function import numeric_parameters
 from iamkit._engine.rates import random_rates
-from iamkit._engine.run import PathRun
-from iamkit._engine.sample import Sample
+from iamkit._engine.sampling.sample import Sample
 from iamkit._scenario.scenario import Scenario, assembly_of
 
 

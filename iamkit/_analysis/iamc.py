@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from iamkit._analysis.align import check_results, path_means, with_world
+from iamkit._analysis.stacking import check_results, path_means, with_world
 from iamkit._basics.errors import IamkitError, warn
-from iamkit._basics.labels import WORLD
-from iamkit._basics.units import conversion
+from iamkit._basics.units.convert import conversion
+from iamkit._basics.units.labels import WORLD
 from iamkit._files.disk import PathLike
 from iamkit._files.spreadsheet import write_table
 from iamkit._scenario.result import Result, check_result

@@ -11,13 +11,13 @@ import numpy as np
 import xarray as xr
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.distributions import factors
-from iamkit._assembly.laws import Independent, random_entries
-from iamkit._assembly.sources import Member, Rows
+from iamkit._assembly.distributions.blocks import factors
+from iamkit._assembly.distributions.dependence import Member, Rows
+from iamkit._assembly.distributions.marginal import Independent, random_entries
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.resources import whole
 from iamkit._engine.plan import Plan
-from iamkit._engine.sample import Sample
+from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import run
 from iamkit._scenario.scenario import Scenario, assembly_of
 

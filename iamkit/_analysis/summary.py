@@ -10,9 +10,9 @@ import xarray as xr
 
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError
-from iamkit._engine import weights as weighted
-from iamkit._engine.draws import replicate_members
-from iamkit._engine.standard_error import jackknife, leave_one_out
+from iamkit._engine import statistics as weighted
+from iamkit._engine.sampling.random import replicate_members
+from iamkit._engine.statistics import jackknife, leave_one_out
 from iamkit._scenario.result import Result, check_result
 
 

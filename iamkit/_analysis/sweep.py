@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from iamkit._analysis.align import stack
-from iamkit._analysis.idle_axes import each_warning_once, idle_remark, is_idle, point_out_replaced
-from iamkit._assembly.idle import overridden
+from iamkit._analysis.stacking import stack
+from iamkit._analysis.unused_axes import each_warning_once, idle_remark, is_idle, point_out_replaced
+from iamkit._assembly.unused_settings import overridden
 from iamkit._basics.component import Component, is_number, label
 from iamkit._basics.errors import IamkitError, warn
-from iamkit._basics.labels import has_labels, labelled
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import check_cases, check_memory
+from iamkit._basics.units.labels import has_labels, labelled
 from iamkit._engine.plan import Plan, Sampling
 from iamkit._scenario.result import InfeasibleError, Result
 from iamkit._scenario.scenario import Scenario, assembly_of

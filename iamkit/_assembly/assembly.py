@@ -11,11 +11,11 @@ import attrs
 import jax
 import numpy as np
 
-from iamkit._basics.arrays import PyTree
+from iamkit._basics.compilation.jit import jit
 from iamkit._basics.component import Location, culprit, label, lookup, replace, walk
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
-from iamkit._basics.xla import jit
+from iamkit._basics.types import PyTree
 from iamkit._contract.feedback import Feedback, has_event
 from iamkit._contract.model import Model
 from iamkit._contract.plugin import DiscountCurve, Discounting, Plugin

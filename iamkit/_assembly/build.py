@@ -8,16 +8,16 @@ from typing import Any
 import attrs
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.catalogue import catalogue
-from iamkit._assembly.distributions import check_uncertain
-from iamkit._assembly.inputs import in_model_terms
-from iamkit._assembly.jumps import check_jumps
-from iamkit._assembly.needs import check_needs
-from iamkit._assembly.wiring import check_plugin_class, name_plugins, wire
+from iamkit._assembly.declared_jumps import check_jumps
+from iamkit._assembly.distributions.blocks import check_uncertain
+from iamkit._assembly.hooks import check_plugin_class, name_plugins, wire
+from iamkit._assembly.input_units import in_model_terms
+from iamkit._assembly.requirements import check_needs
+from iamkit._assembly.variables import catalogue
+from iamkit._basics.compilation.jit import check_jax
 from iamkit._basics.component import check_component, label, lookup
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
-from iamkit._basics.xla import check_jax
 from iamkit._contract.model import Model
 from iamkit._contract.plugin import Plugin, Policy
 

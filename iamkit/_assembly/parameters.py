@@ -9,17 +9,17 @@ import attrs
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.distributions import checked_median, is_law, own_shape
-from iamkit._assembly.joint import Joint, is_multivariate_normal, is_table_of_draws, normal_members
-from iamkit._assembly.laws import Independent, holds_distribution, is_distribution
-from iamkit._assembly.sources import Member, Rows
-from iamkit._assembly.wiring import name_plugins
+from iamkit._assembly.distributions.blocks import checked_median, is_law, own_shape
+from iamkit._assembly.distributions.dependence import Member, Rows
+from iamkit._assembly.distributions.joint import Joint, is_multivariate_normal, is_table_of_draws, normal_members
+from iamkit._assembly.distributions.marginal import Independent, holds_distribution, is_distribution
+from iamkit._assembly.hooks import name_plugins
+from iamkit._basics.compilation.jit import check_jax
 from iamkit._basics.component import Component, Location, is_number, replace
 from iamkit._basics.errors import IamkitError, warn
-from iamkit._basics.labels import region_order
-from iamkit._basics.stated import depends_on_model, fit
 from iamkit._basics.table import Table
-from iamkit._basics.xla import check_jax
+from iamkit._basics.units.labels import region_order
+from iamkit._basics.units.quantity import depends_on_model, fit
 
 
 def with_parameters(assembly: Assembly, parameters: Any) -> Assembly:

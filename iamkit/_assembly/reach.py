@@ -13,10 +13,10 @@ import numpy as np
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from iamkit._assembly.assembly import Assembly, Structure
-from iamkit._basics.arrays import PyTree, Values
+from iamkit._basics.compilation.jit import jit
 from iamkit._basics.component import is_number, is_static, lookup
 from iamkit._basics.errors import blame
-from iamkit._basics.xla import jit
+from iamkit._basics.types import PyTree, Values
 from iamkit._contract.model import Model
 from iamkit._contract.step import Step
 

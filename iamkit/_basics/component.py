@@ -14,7 +14,7 @@ import attrs
 import jax
 import numpy as np
 
-from iamkit._basics import xla  # noqa: F401 (its settings must precede any computation)
+from iamkit._basics.compilation import jit as xla  # noqa: F401 (its settings must precede any computation)
 from iamkit._basics.errors import IamkitError
 
 Location = tuple[str, ...]

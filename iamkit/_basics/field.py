@@ -12,9 +12,9 @@ import numpy as np
 
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError
-from iamkit._basics.labels import Axis, Labelled, has_labels, labelled
-from iamkit._basics.stated import Stated, depends_on_model, in_unit, stated, units_of
 from iamkit._basics.table import Table, as_table, is_tabular
+from iamkit._basics.units.labels import Axis, Labelled, has_labels, labelled
+from iamkit._basics.units.quantity import Stated, depends_on_model, in_unit, stated, units_of
 
 _RELATIONS = {
     "gt": (operator.gt, "above"),

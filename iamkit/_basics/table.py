@@ -11,8 +11,8 @@ import numpy as np
 from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import SAME_DATE
-from iamkit._basics.labels import axis, common_unit, floats, is_world, labelled, region_order
-from iamkit._basics.units import convert
+from iamkit._basics.units.convert import convert
+from iamkit._basics.units.labels import axis, common_unit, floats, is_world, labelled, region_order
 
 
 def _years(years: Any) -> tuple[float, ...]:

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names, field
 from iamkit._builtins.policies import UNIT, FreeForm, clip, corner
-from iamkit._contract.adapting import Adapting
+from iamkit._contract.adaptive_base import Adapting
 from iamkit._contract.plugin import FreeParameter
 from iamkit._contract.setting import Setting
 from iamkit._contract.step import Step

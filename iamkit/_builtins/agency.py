@@ -9,17 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._basics.arrays import Values
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import field
 from iamkit._basics.grid import SAME_DATE
+from iamkit._basics.types import Values
 from iamkit._builtins.pulses import GASES, steps_of, world, years_field
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Metric
 from iamkit._contract.run import Run
 from iamkit._contract.setting import Setting
 from iamkit._engine.events import likelihood_ratio
-from iamkit._engine.run import PathRun
+from iamkit._engine.path import PathRun
 
 
 @attrs.frozen

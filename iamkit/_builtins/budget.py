@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._assembly.inputs import EMITTED_MASS
-from iamkit._basics.arrays import Values
+from iamkit._assembly.input_units import EMITTED_MASS
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import field
 from iamkit._basics.grid import SAME_DATE, TimeGrid
+from iamkit._basics.types import Values
 from iamkit._builtins.pulses import world
 from iamkit._builtins.risk import Span, highest_mean, span_field
 from iamkit._contract.model import Variable

@@ -14,7 +14,7 @@ from iamkit._basics.field import field
 from iamkit._basics.table import Table, is_constant
 from iamkit._contract.plugin import Constraint, Objective
 from iamkit._contract.setting import Setting
-from iamkit._engine.weights import lower_tail
+from iamkit._engine.statistics import lower_tail
 
 Span = tuple[float | None, float | None] | None
 

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._assembly.inputs import EMITTED_MASS
-from iamkit._basics.arrays import Values
+from iamkit._assembly.input_units import EMITTED_MASS
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import field
+from iamkit._basics.types import Values
 from iamkit._builtins.pulses import GASES, Gas, consumption_shares, steps_of, years_field
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Metric

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-from iamkit._basics.arrays import PyTree, Scalar, Values
 from iamkit._basics.grid import TimeGrid
+from iamkit._basics.types import PyTree, Scalar, Values
 from iamkit._contract.model import Control
 from iamkit._contract.plugin import Plugin, hookimpl
 from iamkit._contract.setting import Setting

@@ -11,10 +11,10 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from iamkit._basics.arrays import ByStep, PyTree, Regional, Scalar, Values
 from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import TimeGrid
+from iamkit._basics.types import ByStep, PyTree, Regional, Scalar, Values
 from iamkit._contract.step import Step
 
 

@@ -11,9 +11,9 @@ import jax
 import numpy as np
 import pluggy
 
-from iamkit._basics.arrays import ByStep, PyTree, Regional, Scalar, Values
 from iamkit._basics.component import Component
 from iamkit._basics.grid import TimeGrid
+from iamkit._basics.types import ByStep, PyTree, Regional, Scalar, Values
 from iamkit._contract.model import Variable
 from iamkit._contract.run import Run
 from iamkit._contract.setting import Setting

@@ -9,7 +9,7 @@ from typing import Literal
 import jax
 from jax.typing import ArrayLike
 
-from iamkit._basics.arrays import ByStep, Scalar, Values
+from iamkit._basics.types import ByStep, Scalar, Values
 from iamkit._contract.setting import Setting
 
 

@@ -12,13 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from iamkit._basics.arrays import ByStep
+from iamkit._basics.compilation.jit import jit
 from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.table import Table
 from iamkit._basics.tracing import remembered
-from iamkit._basics.xla import jit
+from iamkit._basics.types import ByStep
 from iamkit._contract.model import Control, Model
 
 

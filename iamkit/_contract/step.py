@@ -9,8 +9,8 @@ import attrs
 import jax
 from jax.typing import ArrayLike
 
-from iamkit._basics.arrays import PyTree, Regional, Scalar
 from iamkit._basics.errors import warn
+from iamkit._basics.types import PyTree, Regional, Scalar
 
 
 def _later() -> Any:

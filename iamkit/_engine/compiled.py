@@ -10,14 +10,14 @@ import jax
 import jax.numpy as jnp
 
 from iamkit._assembly.assembly import Assembly, Layout, Structure, spread
-from iamkit._basics.arrays import Values
+from iamkit._basics.compilation.jit import jit
 from iamkit._basics.component import Location
-from iamkit._basics.xla import jit
+from iamkit._basics.types import Values
 from iamkit._engine.events import Luck
 from iamkit._engine.loop import Changes
+from iamkit._engine.path import PathRun
 from iamkit._engine.rates import Rates, random_rates
-from iamkit._engine.reading import notice_batching
-from iamkit._engine.run import PathRun
+from iamkit._engine.stages.known_values import notice_batching
 
 FORWARD_MODE_UP_TO = 2  # parameters, whose tangents then cost less than a backward pass
 _OF_EVENTS = ("probability", "event_dates")
@@ -35,7 +35,7 @@ class Chunk(NamedTuple):
 def compiled(function: Callable[..., Any], batched: bool, **options: Any) -> Any:
     """Compile a function of one chunk, which has many paths or one."""
     if batched and jax.__version_info__[:2] == (0, 10):
-        from iamkit._engine.tuning import tuned  # it uses parts of JAX that change between versions
+        from iamkit._engine.jax_0_10.tuning import tuned  # it uses parts of JAX that change between versions
 
         function = tuned(function)
     return jit(function, "paths" if batched else "path", **options)

@@ -11,15 +11,14 @@ import xarray as xr
 from xarray.indexes import PandasIndex
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.inputs import conversions
-from iamkit._basics.arrays import Values
+from iamkit._assembly.input_units import conversions
 from iamkit._basics.component import label
 from iamkit._basics.errors import IamkitError, blame
+from iamkit._basics.types import Values
 from iamkit._contract.model import Variable
 from iamkit._engine.plan import Plan
-from iamkit._engine.sample import Sample
-from iamkit._engine.standard_error import jackknife, leave_one_out
-from iamkit._engine.weights import quantiles
+from iamkit._engine.sampling.sample import Sample
+from iamkit._engine.statistics import jackknife, leave_one_out, quantiles
 
 BAND = (0.1, 0.9)
 

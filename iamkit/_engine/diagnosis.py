@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._basics.arrays import Values
 from iamkit._basics.component import label
 from iamkit._basics.errors import IamkitError
+from iamkit._basics.types import Values
 from iamkit._engine.plan import Plan
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from iamkit._basics.arrays import Scalar
+from iamkit._basics.types import Scalar
 
 
 class Luck(NamedTuple):

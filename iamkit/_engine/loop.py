@@ -11,15 +11,15 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from iamkit._assembly.assembly import Assembly, drivers_of
-from iamkit._basics.arrays import ByStep, PyTree, Scalar, Values
 from iamkit._basics.errors import blame
+from iamkit._basics.types import ByStep, PyTree, Scalar, Values
 from iamkit._contract.feedback import has_event
 from iamkit._contract.step import Step
-from iamkit._engine import stages
-from iamkit._engine.carry import ReadOnly, clock, first_state, require, same_layout
 from iamkit._engine.events import Events, Luck, history
 from iamkit._engine.rates import Rates, bond_prices, curve_rates, expected_discount
-from iamkit._engine.reading import NotYetKnown, Reading, independent_of
+from iamkit._engine.stages import plugin_calls
+from iamkit._engine.stages.guards import ReadOnly, clock, first_state, require, same_layout
+from iamkit._engine.stages.known_values import NotYetKnown, Reading, independent_of
 
 SEEN = "seen:"  # starts the name under which a run keeps what the policies read
 PULLED = f"{SEEN}lever:"  # and the sum of each lever
@@ -133,7 +133,7 @@ class Loop:
         observed = {"short_rate": now.short_rate, "discount_factor": now.discount_factor}
         for feedback, own, (drivers, _) in zip(self.feedbacks, state.feedbacks, row["feedbacks"], strict=True):
             step = attrs.evolve(now, drivers=drivers, known=NotYetKnown())
-            observed |= stages.observe(feedback, own, step, self.setting)
+            observed |= plugin_calls.observe(feedback, own, step, self.setting)
         return observed
 
     def _settled(self, state: State, now: Step, row: Values) -> Values:
@@ -156,10 +156,10 @@ class Loop:
         pulled, states = [{lever: 1 + x if lever == "output_level" else x for lever, x in pulses.items()}], []
         for feedback, own, given in zip(self.feedbacks, state.feedbacks, row["feedbacks"], strict=True):
             shares = known["gross_output"] / known["gross_output"].sum() if self.model.regions else self.zero + 1
-            levers, own = stages.pull(feedback, own, self._for(feedback, known, now, *given), self.model, shares)
+            levers, own = plugin_calls.pull(feedback, own, self._for(feedback, known, now, *given), self.model, shares)
             pulled.append(levers)
             states.append(own)
-        return stages.combine(pulled), states
+        return plugin_calls.combine(pulled), states
 
     def _produce(self, state: State, controls: Values, levers: Values, now: Step, row: Values) -> tuple[Values, ...]:
         """Return all that the model hands to `consume`, the declared variables among that, and the costs."""
@@ -192,7 +192,7 @@ class Loop:
         for feedback, own, given in zip(self.feedbacks, states, row["feedbacks"], strict=True):
             step = self._for(feedback, known, now, *given)
             step = attrs.evolve(step, event=next(happened, jnp.zeros(()))) if has_event(feedback) else step
-            costs, own = stages.update(feedback, costs, own, step)
+            costs, own = plugin_calls.update(feedback, costs, own, step)
             following.append(own)
         return costs, following
 
@@ -205,8 +205,8 @@ class Loop:
             self.transformations, state.transformations, row["transformations"], strict=True
         ):
             step = self._for(plugin, known, now, drivers)
-            costs, own = stages.update(plugin, costs, own, step)
-            accounts |= stages.observe(plugin, own, step, self.setting)
+            costs, own = plugin_calls.update(plugin, costs, own, step)
+            accounts |= plugin_calls.observe(plugin, own, step, self.setting)
             following.append(own)
         return {stream: cost + row["pulses"].get(stream, 0.0) for stream, cost in costs.items()}, following, accounts
 
@@ -233,7 +233,7 @@ class Loop:
         return {name: value for name, value in controls.items() if name not in added}
 
     def _for_model(self, levers: Values, now: Step, row: Values) -> Step:
-        return attrs.evolve(now, drivers=row["model"], **stages.as_step_fields(levers, self.zero))
+        return attrs.evolve(now, drivers=row["model"], **plugin_calls.as_step_fields(levers, self.zero))
 
     def _for(self, plugin: Any, known: Values, now: Step, drivers: PyTree, shocks: Any = None) -> Step:
         names = [*plugin.reads, *(name for name in self.added_controls.get(id(plugin), ()) if name in known)]
@@ -288,7 +288,7 @@ class Loop:
             self.transformations, state.transformations, row["transformations"], strict=True
         ):
             step = attrs.evolve(now, drivers=drivers, known=dict.fromkeys(plugin.reads, self.zero) | values)
-            values |= stages.observe(plugin, own, step, self.setting)
+            values |= plugin_calls.observe(plugin, own, step, self.setting)
         values = self._report(values, costs, costs)
 
         levers = {lever: self.zero if lever == "emissions" else 0.0 for lever in ("emissions", *self.model.levers)}

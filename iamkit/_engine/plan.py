@@ -10,20 +10,20 @@ from typing import Any, Literal, get_args
 import jax
 import numpy as np
 
+from iamkit._assembly.alignment import check_each_region
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.catalogue import catalogue, coordinates, dimensions
-from iamkit._assembly.placing import check_each_region
+from iamkit._assembly.variables import catalogue, coordinates, dimensions
+from iamkit._basics.compilation.jit import check_jax
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
 from iamkit._basics.resources import MAX_PATHS, check_memory, whole, workers
 from iamkit._basics.tracing import epoch, without_collections
-from iamkit._basics.xla import check_jax
 from iamkit._contract.setting import Setting
 from iamkit._engine.compiled import Chunk, rates_function, values_function
-from iamkit._engine.draws import SOBOL_DIMENSIONS
-from iamkit._engine.ensemble import default_paths
 from iamkit._engine.events import Luck
 from iamkit._engine.rates import records_bonds
+from iamkit._engine.sampling.parameter_draws import default_paths
+from iamkit._engine.sampling.random import SOBOL_DIMENSIONS
 
 Sampling = Literal["sobol", "latin_hypercube", "tree"]
 

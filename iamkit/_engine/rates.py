@@ -10,12 +10,12 @@ import jax
 import jax.numpy as jnp
 
 from iamkit._assembly.assembly import Assembly, drivers_of
-from iamkit._basics.arrays import ByStep
 from iamkit._basics.component import Location
 from iamkit._basics.errors import IamkitError, blame
+from iamkit._basics.types import ByStep
 from iamkit._contract.setting import Setting
 from iamkit._contract.step import Step
-from iamkit._engine.carry import clock, first_state, same_layout
+from iamkit._engine.stages.guards import clock, first_state, same_layout
 
 
 class Rates(NamedTuple):

@@ -10,17 +10,17 @@ import numpy as np
 import xarray as xr
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._basics.arrays import Values
 from iamkit._basics.component import label
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.progress import Progress
+from iamkit._basics.types import Values
 from iamkit._engine.compiled import chunk_function
 from iamkit._engine.dataset import Tally, build_dataset, described
 from iamkit._engine.diagnosis import check_domain, diagnose
-from iamkit._engine.draws import replicate_members
 from iamkit._engine.plan import Plan
-from iamkit._engine.sample import Sample
-from iamkit._engine.weights import with_weights
+from iamkit._engine.sampling.random import replicate_members
+from iamkit._engine.sampling.sample import Sample
+from iamkit._engine.statistics import with_weights
 
 LIMIT_TOLERANCE = 1e-6
 

@@ -11,15 +11,15 @@ import jax
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.laws import Independent, is_distribution
+from iamkit._assembly.distributions.dependence import Copula, Member, Rows
+from iamkit._assembly.distributions.marginal import Independent, is_distribution
 from iamkit._assembly.registry import installed
-from iamkit._assembly.sources import Copula, Member, Rows
 from iamkit._basics.component import KNOWN_CLASSES, Component, class_name, fields
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import TimeGrid
-from iamkit._basics.labels import labelled
-from iamkit._basics.stated import Stated, stated, units_of
-from iamkit._files.law_data import make_distribution, make_variable, recipe, signature
+from iamkit._basics.units.labels import labelled
+from iamkit._basics.units.quantity import Stated, stated, units_of
+from iamkit._files.scipy_distributions import make_distribution, make_variable, recipe, signature
 
 
 def describe_scenario(assembly: Assembly) -> dict[str, Any]:

@@ -17,9 +17,9 @@ import numpy as np
 import xarray as xr
 
 from iamkit._basics.errors import IamkitError
+from iamkit._files.checksum import seal, verify
 from iamkit._files.description import packages
 from iamkit._files.disk import PathLike, as_path, atomically
-from iamkit._files.seal import seal, verify
 from iamkit._solver.report import SolverReport
 
 FORMAT_VERSION = 1

@@ -13,22 +13,22 @@ import pandas as pd
 from iamkit._assembly import parameters as changing
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.build import assemble
-from iamkit._assembly.idle import point_out_one_path, point_out_overridden
-from iamkit._assembly.wiring import HOOKS
+from iamkit._assembly.hooks import HOOKS
+from iamkit._assembly.unused_settings import point_out_one_path, point_out_overridden
+from iamkit._basics.compilation.jit import check_jax
 from iamkit._basics.component import label, replace
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.grid import TimeGrid
-from iamkit._basics.xla import check_jax
 from iamkit._builtins.policies import FreeForm
 from iamkit._contract.model import Model
 from iamkit._contract.plugin import Plugin, Policy
-from iamkit._engine.function import pure_function
 from iamkit._engine.plan import Plan, Sampling
+from iamkit._engine.pure_function import pure_function
 from iamkit._engine.simulate import simulate
 from iamkit._files.description import laws_key
 from iamkit._scenario import result as results
-from iamkit._solver.coalitions import Coalitions, Weights
-from iamkit._solver.equilibrium import equilibrium
+from iamkit._solver.nash.equilibrium import equilibrium
+from iamkit._solver.nash.players import Coalitions, Weights
 from iamkit._solver.optimize import optimize
 from iamkit._solver.report import Fit
 

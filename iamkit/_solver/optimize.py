@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from iamkit._assembly.assembly import Assembly, spread
-from iamkit._basics import hearing
+from iamkit._basics import warnings as hearing
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import whole
 from iamkit._engine.plan import Plan
-from iamkit._engine.sample import Sample
+from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import check_limits, compile_run
-from iamkit._solver import adaptive
-from iamkit._solver.methods import METHODS
+from iamkit._solver import adaptive_fit
+from iamkit._solver.blas import one_blas_thread
 from iamkit._solver.problem import Box
 from iamkit._solver.report import Fit, report
-from iamkit._solver.search import Budget
-from iamkit._solver.stages import solve
-from iamkit._solver.threads import one_blas_thread
+from iamkit._solver.solve import solve
+from iamkit._solver.unconstrained.lbfgs import METHODS
+from iamkit._solver.unconstrained.search import Budget
 
 _ADAPTATIONS = 3  # a rule changes what it sees by less each time, and its knots need not be exact
 
@@ -30,7 +30,7 @@ def optimize(assembly: Assembly, make_plan: Callable[[Assembly], Plan], method: 
     max_iterations = whole("max_iterations", max_iterations, 1, 10**9)
     with Progress("Optimising") as progress:
         budget = Budget(max_iterations, progress)
-        if adaptive.adaptive_places(assembly):
+        if adaptive_fit.adaptive_places(assembly):
             return _optimize_adaptive(assembly, make_plan, method, budget)
         box, plan = _prepare(assembly, make_plan)
         sample = Sample(plan)
@@ -52,30 +52,32 @@ def _prepare(assembly: Assembly, make_plan: Callable[[Assembly], Plan]) -> tuple
 
 def _optimize_adaptive(assembly: Assembly, make_plan: Callable[[Assembly], Plan], method: str, budget: Budget) -> Fit:
     """Fit the open-loop policy and then the rules on paths of their own, and run both on the paths asked for."""
-    box, plan = _prepare(adaptive.with_policies(assembly, "open_loop", lambda policy: policy.open_loop()), make_plan)
+    box, plan = _prepare(
+        adaptive_fit.with_policies(assembly, "open_loop", lambda policy: policy.open_loop()), make_plan
+    )
     fresh = Sample(plan)
-    fitting = fresh if plan.exact else Sample(plan, seed=plan.seed ^ adaptive.OTHER_SEED)
+    fitting = fresh if plan.exact else Sample(plan, seed=plan.seed ^ adaptive_fit.OTHER_SEED)
     solved = solve(plan, box, fitting, METHODS[method], budget)
     open_loop = plan.assembly.override(spread(box.layout, solved.outcome.x))
     if not solved.outcome.converged and not solved.outcome.infeasible:
         return report(plan, fresh, solved, method, budget)
 
-    fitted, seen = open_loop, (first := adaptive.watch(open_loop, fitting))
+    fitted, seen = open_loop, (first := adaptive_fit.watch(open_loop, fitting))
     for _ in range(_ADAPTATIONS):
-        if (adapted := adaptive.adapt(fitted, seen)) is None:
+        if (adapted := adaptive_fit.adapt(fitted, seen)) is None:
             break
         with hearing.collected():  # the first plan has given them
             box, plan = _prepare(adapted, make_plan)
         solved = solve(plan, box, fitting, METHODS[method], budget)
         fitted = plan.assembly.override(spread(box.layout, solved.outcome.x))
-        seen = adaptive.watch(fitted, fitting)
+        seen = adaptive_fit.watch(fitted, fitting)
     plan.keep |= {constraint.variable for constraint in assembly.all("constraints")}
     fit = report(plan, fresh, solved, method, budget)
-    fit = fit._replace(parameters=adaptive.changes(assembly, plan.assembly) | fit.parameters)
+    fit = fit._replace(parameters=adaptive_fit.changes(assembly, plan.assembly) | fit.parameters)
     if solved.outcome.converged and not plan.exact:
         check_limits(plan, fit.outputs, "It was met on the paths of the fit, and these are fresh ones. Use more paths.")
-    gain = adaptive.gain_between(first, seen, fitting)
+    gain = adaptive_fit.gain_between(first, seen, fitting)
     if plan.exact:
-        return adaptive.add_gain(fit, plan, gain, gain)
-    on_fresh = adaptive.gain_between(adaptive.watch(open_loop, fresh), adaptive.watch(fitted, fresh), fresh)
-    return adaptive.add_gain(fit, plan, on_fresh, gain)
+        return adaptive_fit.add_gain(fit, plan, gain, gain)
+    on_fresh = adaptive_fit.gain_between(adaptive_fit.watch(open_loop, fresh), adaptive_fit.watch(fitted, fresh), fresh)
+    return adaptive_fit.add_gain(fit, plan, on_fresh, gain)

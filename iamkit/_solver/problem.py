@@ -11,12 +11,12 @@ import jax
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly, Layout, split
-from iamkit._basics.arrays import Values
 from iamkit._basics.component import Location, label, lookup
 from iamkit._basics.errors import IamkitError, blame
+from iamkit._basics.types import Values
 from iamkit._engine.compiled import solver_functions
-from iamkit._engine.sample import Sample
-from iamkit._solver.judges import judges, one_path
+from iamkit._engine.sampling.sample import Sample
+from iamkit._solver.objective import judges, one_path
 
 # Takes the objective and the excesses; returns the loss and its derivatives with respect to both.
 Merit = Callable[[float, np.ndarray], tuple[float, float, np.ndarray]]

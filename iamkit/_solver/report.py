@@ -8,16 +8,16 @@ import attrs
 import numpy as np
 
 from iamkit._assembly.assembly import split, spread
-from iamkit._basics.arrays import Values
 from iamkit._basics.component import Location, label
+from iamkit._basics.types import Values
 from iamkit._contract.model import Variable
 from iamkit._engine.dataset import described
 from iamkit._engine.plan import Plan
-from iamkit._engine.sample import Sample
+from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import LIMIT_TOLERANCE, Outputs, run
-from iamkit._solver.guides import Solved
+from iamkit._solver.multistart import Solved
 from iamkit._solver.problem import Problem
-from iamkit._solver.search import Budget
+from iamkit._solver.unconstrained.search import Budget
 
 
 @attrs.frozen

@@ -11,10 +11,12 @@ from typing import Any
 
 import attrs
 
-from iamkit._assembly.catalogue import catalogue
-from iamkit._basics import hearing
+from iamkit._assembly.variables import catalogue
+from iamkit._basics import warnings as hearing
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names
+from iamkit._basics.introspection.dependencies import Facts
+from iamkit._basics.introspection.packages import digest
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import check_cases
 from iamkit._engine.plan import Plan, draws_in_use
@@ -22,12 +24,10 @@ from iamkit._files.disk import PathLike
 from iamkit._scenario.result import Result, as_saved
 from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._study import store
-from iamkit._study.dependencies import Facts
+from iamkit._study.executors.threads import Task, run_in_threads
 from iamkit._study.fingerprint import differences, facts_of, fingerprint, forget_outdated_code
 from iamkit._study.folder import claim
-from iamkit._study.origins import digest
-from iamkit._study.outputs import announce_cases
-from iamkit._study.threads import Task, run_in_threads
+from iamkit._study.report.output_files import announce_cases
 
 _Outcomes = Generator[tuple[str, Result | str], None, None]  # a result or what went wrong, by name
 
@@ -171,7 +171,7 @@ def _here(cases: Mapping[str, Case], known: dict[type, Facts]) -> _Outcomes:
 
 
 def _there(cases: Mapping[str, Case], known: dict[type, Facts], client: Any) -> _Outcomes:
-    from iamkit._study.cluster import run_on_cluster
+    from iamkit._study.executors.dask import run_on_cluster
 
     tasks = {
         name: functools.partial(_attempt_there, case, facts_of(assembly_of(case.scenario), known))

@@ -9,9 +9,9 @@ from typing import Any
 
 from iamkit._assembly import assembly as assemblies
 from iamkit._basics.component import Component, fields
+from iamkit._basics.introspection.dependencies import UNSEEN, Facts, dependencies, named_files
+from iamkit._basics.introspection.packages import content, digest, installation
 from iamkit._files.description import describe_scenario
-from iamkit._study.dependencies import UNSEEN, Facts, dependencies, named_files
-from iamkit._study.origins import content, digest, installation
 
 _compiled_under: weakref.WeakKeyDictionary[type, Facts] = weakref.WeakKeyDictionary()
 

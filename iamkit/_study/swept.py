@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from iamkit._analysis.idle_axes import idle_remark, is_idle
-from iamkit._assembly.idle import overridden
+from iamkit._analysis.unused_axes import idle_remark, is_idle
+from iamkit._assembly.unused_settings import overridden
 from iamkit._basics.errors import warn
 from iamkit._scenario.scenario import assembly_of
 from iamkit._study.cases import Case
-from iamkit._study.node import Node
+from iamkit._study.config.node import Node
 
 
 class Swept(NamedTuple):

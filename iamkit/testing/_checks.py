@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from iamkit._assembly.wiring import check_plugin_class
+from iamkit._assembly.hooks import check_plugin_class
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import TimeGrid
 from iamkit._contract.feedback import Feedback

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._basics.arrays import Values
+from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
-from iamkit._basics.xla import jit
+from iamkit._basics.types import Values
 from iamkit.testing._trial import Trial, one_path
 
 

@@ -8,12 +8,12 @@ import jax
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.needs import line_for
+from iamkit._assembly.requirements import line_for
+from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
-from iamkit._basics.xla import jit
 from iamkit._contract.feedback import Feedback
 from iamkit._engine.loop import PULLED, Changes
-from iamkit._engine.run import PathRun
+from iamkit._engine.path import PathRun
 from iamkit.testing._runs import check_causal
 from iamkit.testing._trial import Trial, some_luck
 

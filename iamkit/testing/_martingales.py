@@ -7,8 +7,8 @@ import numpy as np
 
 from iamkit._assembly.assembly import Assembly
 from iamkit._basics.errors import IamkitError
-from iamkit._engine.draws import Noise
 from iamkit._engine.rates import random_rates
+from iamkit._engine.sampling.random import Noise
 
 
 def check_martingales(assembly: Assembly, name: str) -> None:

@@ -7,11 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._basics.arrays import Values
+from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
-from iamkit._basics.xla import jit
+from iamkit._basics.types import Values
 from iamkit._engine.loop import Changes
-from iamkit._engine.run import PathRun
+from iamkit._engine.path import PathRun
 from iamkit.testing._runs import check_causal
 
 

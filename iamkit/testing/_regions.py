@@ -6,10 +6,10 @@ import jax
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.catalogue import catalogue
-from iamkit._basics.arrays import Values
+from iamkit._assembly.variables import catalogue
+from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
-from iamkit._basics.xla import jit
+from iamkit._basics.types import Values
 from iamkit._contract.model import Model
 from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit.testing._stand_ins import SmallModel, SplitModel

@@ -9,10 +9,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._assembly.catalogue import catalogue
-from iamkit._basics.arrays import Values
+from iamkit._assembly.variables import catalogue
+from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
-from iamkit._basics.xla import jit
+from iamkit._basics.types import Values
 from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.plan import Plan
 from iamkit.testing._trial import Trial, no_slips, one_path

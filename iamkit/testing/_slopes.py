@@ -11,15 +11,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._analysis.blind_spots import is_time
-from iamkit._analysis.jumps import Point, beyond_slopes, jumps, unexplained
+from iamkit._analysis.derivative_warnings import is_time
+from iamkit._analysis.discontinuities import Point, beyond_slopes, jumps, unexplained
 from iamkit._assembly.assembly import Assembly, split
-from iamkit._assembly.jumps import declared_jumps
-from iamkit._basics.arrays import Values
+from iamkit._assembly.declared_jumps import declared_jumps
+from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import in_range
-from iamkit._basics.xla import jit
-from iamkit._engine.function import numeric_parameters
+from iamkit._basics.types import Values
+from iamkit._engine.pure_function import numeric_parameters
 from iamkit.testing._trial import Trial, one_path
 
 _LEAST_JUMP = 1e-5  # as a share of the variable

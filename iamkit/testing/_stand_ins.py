@@ -6,9 +6,9 @@ import attrs
 import jax
 import jax.numpy as jnp
 
-from iamkit._basics.arrays import Values
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.math import power
+from iamkit._basics.types import Values
 from iamkit._contract.model import Control, Model, Variable
 from iamkit._contract.plugin import CostTransformation, Discounting
 from iamkit._contract.setting import Setting

@@ -11,13 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._basics.arrays import Values
 from iamkit._basics.errors import IamkitError, IamkitWarning
+from iamkit._basics.types import Values
 from iamkit._contract.plugin import Constraint, Objective
 from iamkit._engine.events import Luck
 from iamkit._engine.loop import Changes
+from iamkit._engine.path import PathRun
 from iamkit._engine.rates import random_rates
-from iamkit._engine.run import PathRun
 
 
 class Trial:

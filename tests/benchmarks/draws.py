@@ -4,8 +4,8 @@ import sys
 import time
 
 import iamkit
-from iamkit._engine.draws import parameter_shares
-from iamkit._engine.ensemble import dimensions, draw
+from iamkit._engine.sampling.parameter_draws import dimensions, draw
+from iamkit._engine.sampling.random import parameter_shares
 from iamkit._scenario.scenario import assembly_of
 from iamkit_page import Page09
 

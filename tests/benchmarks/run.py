@@ -24,7 +24,7 @@ import iamkit
 import with_ipopt
 from calibration import SAVINGS
 from iamkit._engine.plan import Plan
-from iamkit._engine.sample import Sample
+from iamkit._engine.sampling.sample import Sample
 from iamkit._solver.problem import Box, Problem
 from iamkit_dice import Dice2016
 from iamkit_funding import AbatementFunding

@@ -11,7 +11,7 @@ import pytest
 
 import iamkit
 from iamkit import _cli
-from iamkit._study.study_file import read_study
+from iamkit._study.config.study_file import read_study
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

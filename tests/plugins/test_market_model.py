@@ -73,7 +73,7 @@ def test_funding_and_the_rate_linked_ramp_work_unchanged(monkeypatch):
     result = scenario.optimize(paths=1024)
     assert result.scenario.get(RateLinkedRamp).rate_sensitivity < 0
     close(present_value(result, "abatement_cost").mean(), present_value(result, "raw_abatement_cost").mean(), 0.02)
-    monkeypatch.setattr("iamkit._engine.sample._BOND_BUDGET", 0)  # as for a sample too large to store
+    monkeypatch.setattr("iamkit._engine.sampling.sample._BOND_BUDGET", 0)  # as for a sample too large to store
     close(result.scenario.simulate(paths=1024).welfare, result.welfare)
 
 

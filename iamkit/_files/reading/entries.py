@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from iamkit._basics.errors import IamkitError
-from iamkit._files.reading import axis, labels
+from iamkit._files.reading import dates as axis
+from iamkit._files.reading import row_selection as labels
 from iamkit._files.reading.cells import Cell, Row, clean, fold
 from iamkit._files.reading.headings import Heading, header_rows, headings
 from iamkit._files.reading.layout import Layout

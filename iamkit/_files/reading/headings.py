@@ -6,11 +6,11 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from iamkit._basics.units import is_unit
+from iamkit._basics.units.convert import is_unit
 from iamkit._files.reading import numbers
 from iamkit._files.reading.cells import Cell, Row, fold, plain
-from iamkit._files.reading.labels import LABELS
 from iamkit._files.reading.layout import Layout
+from iamkit._files.reading.row_selection import LABELS
 
 _PERCENT = re.compile(r"%|per ?cent(?!ile|ur)|(?<![a-z])pct(?![a-z])", re.IGNORECASE)
 _PERCENT_IN_NAME = re.compile(

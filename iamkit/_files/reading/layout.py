@@ -10,9 +10,9 @@ from typing import Literal, NamedTuple
 
 from iamkit._basics.errors import IamkitError
 from iamkit._files.disk import PathLike, as_path
-from iamkit._files.reading import axis
+from iamkit._files.reading import dates as axis
 from iamkit._files.reading.cells import Cell, Row, Sheet, check_size, fold
-from iamkit._files.reading.text import Delimited, TextFile
+from iamkit._files.reading.formats.delimited import Delimited, TextFile
 
 _YEARS = ("year", "calendar year", "birth year", "year of birth", "years")  # a second column "years" is a lifetime
 _LIKE_YEARS = re.compile(r"(?<!per )(?<![/a-z])(years?|yr|date|time|period|jahr|année|año|anno)(?![a-z])|^t$")
@@ -60,7 +60,7 @@ def opened(path: PathLike, sheet: str | None, encoding: str | None, hints: Hints
     try:
         check_size(path, path.stat().st_size)
         if path.is_file() and _is_workbook(path):
-            from iamkit._files.reading.workbook import worksheets
+            from iamkit._files.reading.formats.workbook import worksheets
 
             with worksheets(path, sheet) as sheets:
                 found = _surest(path, list(sheets), hints)

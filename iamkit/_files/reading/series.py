@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from iamkit._basics.errors import warn
-from iamkit._files.reading import axis
+from iamkit._files.reading import dates as axis
 from iamkit._files.reading.cells import fold
 from iamkit._files.reading.entries import Entry
 from iamkit._files.reading.layout import Layout

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from iamkit._basics.errors import IamkitError, warn
-from iamkit._basics.units import convert, is_unit
+from iamkit._basics.units.convert import convert, is_unit
 from iamkit._files.reading import numbers
 from iamkit._files.reading.cells import MISSING, Cell
 from iamkit._files.reading.entries import Entry

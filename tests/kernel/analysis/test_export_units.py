@@ -5,7 +5,7 @@ import pytest
 
 import iamkit
 from iamkit._analysis.iamc import _NAMES
-from iamkit._basics.units import convert
+from iamkit._basics.units.convert import convert
 from iamkit_rice import Rice2010
 from support import close
 

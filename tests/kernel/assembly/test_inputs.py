@@ -12,7 +12,7 @@ from iam_units import registry
 
 import iamkit
 from iamkit import CarbonPrice, Constant, IamkitWarning, Limit, Prescribed, Table
-from iamkit._assembly.inputs import conversions
+from iamkit._assembly.input_units import conversions
 from iamkit._basics.table import as_table
 from iamkit_dice import Dice2016
 from iamkit_equity import CohortBurden

@@ -201,7 +201,7 @@ def test_a_second_process_compiles_nothing_and_jax_is_left_as_it_was(tmp_path):
 def test_a_folder_given_to_jax_is_used_and_what_jax_loads_is_not_stored_again(tmp_path):
     code = """if True:
         import pathlib, jax, numpy
-        from iamkit._basics.xla import jit
+        from iamkit._basics.compilation.jit import jit
         folder, sine = pathlib.Path.home() / "own", jit(jax.numpy.sin, "path")
         jax.config.update("jax_compilation_cache_dir", str(folder))
         for _ in range(3):

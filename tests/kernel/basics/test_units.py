@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from iamkit import IamkitError, Table
-from iamkit._basics.units import convert, is_unit
+from iamkit._basics.units.convert import convert, is_unit
 
 # The World Bank's US GDP deflator, with 2015 = 1.
 DEFLATOR = {2005: 0.8358, 2010: 0.9186, 2019: 1.0729}
@@ -105,7 +105,8 @@ def test_a_table_converts():
 
 @pytest.mark.slow
 def test_pint_is_not_loaded_for_mere_spellings():
-    code = "from iamkit._basics.units import *; import sys; convert(1, 'Gt CO2/yr', 'GtC/yr'); convert(1, '%', '1')"
+    code = "from iamkit._basics.units.convert import *; import sys; "
+    code += "convert(1, 'Gt CO2/yr', 'GtC/yr'); convert(1, '%', '1')"
     subprocess.run([sys.executable, "-c", f"{code}; assert 'pint' not in sys.modules"], check=True)
 
 

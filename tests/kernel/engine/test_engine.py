@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import iamkit
-from iamkit._engine import draws, sample
 from iamkit._engine.plan import Plan
+from iamkit._engine.sampling import random as draws
+from iamkit._engine.sampling import sample
 from iamkit._engine.simulate import run
 from iamkit._solver.problem import Box, Problem
 from iamkit_default_compensation import DefaultCompensation

@@ -12,8 +12,8 @@ from scipy import stats
 
 import iamkit
 from iamkit import IamkitError, IamkitWarning, Independent, Joint
-from iamkit._engine.draws import parameter_shares
-from iamkit._engine.ensemble import default_paths, dimensions, draw
+from iamkit._engine.sampling.parameter_draws import default_paths, dimensions, draw
+from iamkit._engine.sampling.random import parameter_shares
 from iamkit._files.description import describe_scenario, laws_key, restore_scenario
 from iamkit._scenario.scenario import assembly_of, scenario_from
 from iamkit_dice import Dfair, Dice2016

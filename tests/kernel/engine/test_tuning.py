@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from iamkit._engine.compiled import compiled
-from iamkit._engine.elementary import exp, log
+from iamkit._engine.jax_0_10.elementary import exp, log
 
 
 def test_the_logarithm_is_the_c_librarys_to_a_rounding():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import iamkit
-from iamkit._files.reading.iamc import read_iamc
+from iamkit._files.reading.read_iamc import read_iamc
 from support import close, refused
 
 IAMC = "Model,Scenario,Region,Variable,Unit,2020,2030\n"

@@ -4,10 +4,10 @@ from scipy.optimize import linprog
 
 import iamkit
 from iamkit._basics.progress import Progress
-from iamkit._solver import limits, program
+from iamkit._solver.constrained import limits, nlp
 from iamkit._solver.outcome import Outcome
 from iamkit._solver.problem import Box
-from iamkit._solver.search import Budget
+from iamkit._solver.unconstrained.search import Budget
 from iamkit_feedbacks import AirCapture, Geoengineering, GrowthDamage, Permafrost
 from iamkit_ramps import Ramp
 from support import DICE, close
@@ -74,7 +74,7 @@ def test_limits_that_leave_no_interior_are_met():
 
 
 def test_a_slack_limit_takes_no_second_derivatives(monkeypatch):
-    monkeypatch.delattr(program, "differences")
+    monkeypatch.delattr(nlp, "differences")
     result = DICE.attach(iamkit.Limit("temperature", upper=5)).optimize()
     close(result.welfare, DICE.optimize().welfare)
     close(result["temperature_shadow_price"], 0)
@@ -83,7 +83,7 @@ def test_a_slack_limit_takes_no_second_derivatives(monkeypatch):
 def test_both_methods_reach_the_same_optimum_and_prices(monkeypatch):
     scenario = DICE.attach(iamkit.Limit("temperature", upper=2.6))
     interior = scenario.optimize()
-    monkeypatch.setattr(program, "differences", lambda *_: None)  # as for a plug-in that cannot be batched
+    monkeypatch.setattr(nlp, "differences", lambda *_: None)  # as for a plug-in that cannot be batched
     penalised = scenario.optimize()
     close(interior.welfare, penalised.welfare, 1e-8)
     close(interior["temperature_shadow_price"].sum(), penalised["temperature_shadow_price"].sum(), 1e-4)

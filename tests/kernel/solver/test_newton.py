@@ -5,11 +5,11 @@ from scipy.optimize import lsq_linear
 
 import iamkit
 from iamkit._basics.progress import Progress
-from iamkit._solver.curvature import Curvature
-from iamkit._solver.methods import lbfgs
-from iamkit._solver.penalties import _Penalised
+from iamkit._solver.constrained.augmented_lagrangian import _Penalised
 from iamkit._solver.problem import Box
-from iamkit._solver.search import Budget, Search
+from iamkit._solver.unconstrained.hessian import Curvature
+from iamkit._solver.unconstrained.lbfgs import lbfgs
+from iamkit._solver.unconstrained.search import Budget, Search
 from iamkit_dice import Dice2023
 from iamkit_feedbacks import AirCapture, Geoengineering, GrowthDamage, Permafrost
 from iamkit_rice import Rice2010

@@ -8,9 +8,9 @@ import threadpoolctl
 import iamkit
 from iamkit._basics.progress import Progress
 from iamkit._solver import problem
-from iamkit._solver.methods import drive, lbfgs
 from iamkit._solver.problem import Box
-from iamkit._solver.search import Budget, Search
+from iamkit._solver.unconstrained.lbfgs import drive, lbfgs
+from iamkit._solver.unconstrained.search import Budget, Search
 from iamkit_default_compensation import DefaultCompensation
 from iamkit_ramps import Ramp, RateLinkedRamp
 from support import DICE, RAMP, RANDOM, SHORT, close, refused

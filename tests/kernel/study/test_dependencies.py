@@ -7,8 +7,8 @@ import sys
 import pytest
 
 import iamkit
-from iamkit._study import origins
-from iamkit._study.dependencies import UNSEEN, dependencies
+from iamkit._basics.introspection import packages
+from iamkit._basics.introspection.dependencies import UNSEEN, dependencies
 from iamkit_dice import Dice2016
 
 FILES = {
@@ -103,5 +103,5 @@ assert iamkit.run_cases({"mine": case}, "out").reused"""
     subprocess.run([sys.executable, "-B", "-c", code], check=True)
     module.SCALE = 2.0
     assert iamkit.run_cases(cases, "out")["mine"]["damage_cost"][0] == pytest.approx(2 * before)
-    monkeypatch.setitem(origins.installation()[0], "jax", "0.0")
+    monkeypatch.setitem(packages.installation()[0], "jax", "0.0")
     assert not iamkit.run_cases(cases, "out").reused

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import iamkit
-from iamkit._study.finding import finding
+from iamkit._study.report.finding import finding
 
 TABLE = pd.DataFrame({"Cost": [1.5], "Remark": ["<i>" * 30]})
 

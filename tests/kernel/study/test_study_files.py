@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import iamkit
-from iamkit._study.study_file import read_study
+from iamkit._study.config.study_file import read_study
 from support import ROOT, close, command, refused
 
 STUDY = """\

@@ -5,7 +5,7 @@ import pytest
 import iamkit
 from iamkit import IamkitError, IamkitWarning
 from iamkit._scenario.scenario import assembly_of
-from iamkit._study.study_file import read_study
+from iamkit._study.config.study_file import read_study
 from iamkit_page import Page09
 
 ELASTICITY = "model.preferences.elasticity"

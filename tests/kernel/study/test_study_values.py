@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import iamkit
-from iamkit._engine.draws import parameter_shares
-from iamkit._engine.ensemble import dimensions, draw
+from iamkit._engine.sampling.parameter_draws import dimensions, draw
+from iamkit._engine.sampling.random import parameter_shares
 from iamkit._scenario.scenario import assembly_of
-from iamkit._study import objects
-from iamkit._study.node import Node
+from iamkit._study.config import objects
+from iamkit._study.config.node import Node
 from iamkit_rice import Rice2010
 
 RICE = iamkit.Scenario(Rice2010())

@@ -7,10 +7,10 @@ import warnings
 import pytest
 
 import iamkit
-from iamkit._basics import hearing
+from iamkit._basics import warnings as hearing
 from iamkit._basics.progress import Progress
-from iamkit._study import threads
-from iamkit._study.threads import Task, run_in_threads
+from iamkit._study.executors import threads
+from iamkit._study.executors.threads import Task, run_in_threads
 from support import DICE, RAMP
 
 

@@ -1,0 +1,1 @@
+"""Probability distributions of parameters, alone and jointly."""

@@ -1,0 +1,1 @@
+"""How iamkit compiles with JAX, and when it reuses compiled code."""

@@ -1,0 +1,1 @@
+"""Minimisation under limits on variables."""

@@ -1,0 +1,1 @@
+"""The open-loop Nash equilibrium among a model's regions."""
