@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from iamkit._analysis.stacking import WORLD
-from iamkit._assembly.variables import catalogue
+from iamkit._assembly.variables import scenario_variables
 from iamkit._basics.errors import IamkitError
 from iamkit._builtins.adaptive import Adaptive
 from iamkit._contract.model import Variable
@@ -124,7 +124,7 @@ def rule(
     regions = assembly.model.regions if np.ndim(policy.rule) > 2 else ()
     if region not in (regions or (None,)):
         raise IamkitError.unknown("region", region, regions, control)
-    meanings = catalogue(assembly, assembly.setting())
+    meanings = scenario_variables(assembly, assembly.setting())
     meanings |= {path: Variable(kind.metadata.get("unit", "1"), path) for path, _, kind, _ in assembly.fields()}
     (across, x_label), (up, y_label) = (
         _scale(name, meaning.units, meaning.long_name)

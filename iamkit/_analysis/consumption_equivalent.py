@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
 from scipy.optimize import brentq
 
-from iamkit._assembly.distributions.blocks import typical
+from iamkit._assembly.distributions.blocks import typical_value
 from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import Values
@@ -51,7 +51,9 @@ class _Scaled(Metric):
 def _typical(scenario: Scenario) -> Scenario:
     """Fix each uncertain parameter off its centre, so that uncertain preferences differ from certain ones."""
     values = {path: value for path, _, _, value in assembly_of(scenario).fields()}
-    fixed = {path: typical(law, np.shape(values[path]), 0.4) for path, law in assembly_of(scenario).uncertain.items()}
+    fixed = {
+        path: typical_value(law, np.shape(values[path]), 0.4) for path, law in assembly_of(scenario).uncertain.items()
+    }
     return scenario.with_parameters(fixed) if fixed else scenario
 
 

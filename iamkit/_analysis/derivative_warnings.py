@@ -10,7 +10,7 @@ import numpy as np
 from iamkit._analysis.discontinuities import Point, beyond_slopes
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.declared_jumps import declared_jumps
-from iamkit._assembly.unused_settings import overridden, point_out
+from iamkit._assembly.unused_settings import overridden, warn_overridden
 from iamkit._basics.errors import warn
 from iamkit._basics.field import in_range
 
@@ -27,7 +27,7 @@ def is_time(unit: str | None) -> bool:
     return unit is not None and unit.lower().removeprefix("calendar ") in ("yr", "year", "years", "a", "decade")
 
 
-def point_out_blind_spots(
+def warn_about_derivatives(
     assembly: Assembly,
     variable: str,
     chosen: Mapping[str, Any],
@@ -39,7 +39,7 @@ def point_out_blind_spots(
     if jumping := declared_jumps(assembly):
         warn(f"{', '.join(jumping)} has jumps, whose effect on {variable} these derivatives leave out. {_REMEDY}")
     reasons = overridden(assembly, chosen) if named else {}
-    point_out(reasons)
+    warn_overridden(reasons)
     if jumping:
         return
     declared = {path: attribute.metadata for path, _, attribute, _ in assembly.fields()}

@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from iamkit._analysis.derivative_warnings import Evaluate, point_out_blind_spots
-from iamkit._assembly.assembly import Assembly, Layout, Structure, spread
+from iamkit._analysis.derivative_warnings import Evaluate, warn_about_derivatives
+from iamkit._assembly.assembly import Assembly, Layout, Structure, parameters_from_vector
 from iamkit._basics.compilation.jit import jit
 from iamkit._basics.component import Location
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names
 from iamkit._engine.compiled import Chunk, cached, over_paths, path_run
-from iamkit._engine.events import Luck, likelihood_ratio
+from iamkit._engine.events import FeedbackDraws, likelihood_ratio
 from iamkit._engine.path import PathRun
 from iamkit._engine.plan import Plan, Sampling
 from iamkit._engine.pure_function import numeric_parameters
@@ -75,7 +75,7 @@ def derivatives(
             f"{variable} has no finite derivative with respect to {', '.join(broken[:5])}. Name other `parameters`."
         )
     values = {path: numbers for path, (_, numbers) in chosen.items()}
-    point_out_blind_spots(assembly, variable, values, (value, slopes), evaluate, named=parameters is not None)
+    warn_about_derivatives(assembly, variable, values, (value, slopes), evaluate, named=parameters is not None)
     elasticity = np.moveaxis(np.moveaxis(slopes, 0, -1) * x, -1, 0) / np.where(value == 0, np.nan, value)
     dims, meaning = plan.dims[variable], plan.variables[variable]
     per_unit = f"{meaning.units} per unit of the parameter"
@@ -141,26 +141,29 @@ def _functions(
     def function(x: Any, own: Any, numbers: Any, inputs: Any, weights: Any, rescaling: Any, slopes: Any) -> Any:
         def total(x: Any, rescaling: Any) -> jax.Array:
             def one(path: Any) -> jax.Array:
-                drawn, noise, luck = path
+                drawn, noise, feedback_draws = path
 
                 def at(x: Any) -> tuple[Assembly, Any]:
-                    assembly = structure.unpack(numbers).override(spread(layout, x))
+                    assembly = structure.unpack(numbers).override(parameters_from_vector(layout, x))
                     return assembly, None if noise is None else random_rates(assembly, noise, drawn)
 
-                def run(x: Any, luck: Luck | None) -> PathRun:
+                def run(x: Any, feedback_draws: FeedbackDraws | None) -> PathRun:
                     assembly, rates = at(x)
-                    return path_run(assembly, Chunk(drawn, rates, luck), rescaling)
+                    return path_run(assembly, Chunk(drawn, rates, feedback_draws), rescaling)
 
                 if variable is None:
                     return at(x)[1].sampled_and_exact()
-                if luck is None or not len(luck.dates):
-                    return run(x, luck)[variable]
+                if feedback_draws is None or not len(feedback_draws.dates):
+                    return run(x, feedback_draws)[variable]
                 if tree:
-                    branch = run(x, luck)
+                    branch = run(x, feedback_draws)
                     return branch.steps["probability"] * branch[variable]
                 # Sampled events keep the dates that they have under the scenario's own parameters.
-                drawn_as = jax.lax.stop_gradient(run(own, luck).steps)
-                moved, spared = run(x, luck.on(drawn_as["event_dates"])), run(x, luck.on(jnp.inf))
+                drawn_as = jax.lax.stop_gradient(run(own, feedback_draws).steps)
+                moved, spared = (
+                    run(x, feedback_draws.with_event_dates(drawn_as["event_dates"])),
+                    run(x, feedback_draws.with_event_dates(jnp.inf)),
+                )
                 ratio = likelihood_ratio(moved.steps["probability"], drawn_as["probability"])
                 return moved[variable] + (ratio - 1) * (moved[variable] - spared[variable])
 
@@ -187,7 +190,7 @@ def _evaluator(plan: Plan, sample: Sample, layout: Layout, variable: str, own: n
             members = sample.members(number)
             weights = (np.arange(sample.size) < len(members)) * plan.branches / len(sample.paths)
             function = _functions(structure, layout, name, plan.branches > 1, sample.size > 1)
-            inputs = *sample.inputs(members), sample.luck(members)
+            inputs = *sample.inputs(members), sample.feedback_draws(members)
             return jax.device_get(function(x, own, numbers, inputs, weights, *rescaling))
 
         values, slopes = zip(*sample.map(work), strict=True)

@@ -11,11 +11,11 @@ import numpy as np
 import xarray as xr
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.distributions.blocks import factors
-from iamkit._assembly.distributions.dependence import Member, Rows
+from iamkit._assembly.distributions.blocks import independent_blocks
+from iamkit._assembly.distributions.dependence import JointMember, TableRows
 from iamkit._assembly.distributions.marginal import Independent, random_entries
 from iamkit._basics.errors import IamkitError
-from iamkit._basics.resources import whole
+from iamkit._basics.resources import check_integer
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import run
@@ -58,7 +58,7 @@ def sobol_indices(
             "Sobol indices need uncertain parameters and deterministic rates. Give parameters distributions with "
             "`with_parameters`, and remove any rate model with `without`."
         )
-    if whole("samples", samples, 2, 2**20).bit_count() != 1:
+    if check_integer("samples", samples, 2, 2**20).bit_count() != 1:
         raise IamkitError(f"samples is {samples}. Give a power of 2, such as 1024.")
     plan = Plan(assembly, samples * (len(names) + 2), seed, "sobol", [variable])
     if variable not in plan.dims or set(at) != set(plan.dims[variable]):
@@ -103,17 +103,17 @@ def sobol_indices(
 def _pointwise(assembly: Assembly) -> Assembly:
     """The design repeats shares and needs the same row for each repeat, so tables cannot be dealt out evenly."""
     uncertain = dict(assembly.uncertain)
-    for factor in factors(assembly):
-        if isinstance(factor.source, Rows):
+    for factor in independent_blocks(assembly):
+        if isinstance(factor.source, TableRows):
             rows = attrs.evolve(factor.source, evenly=False)
-            uncertain |= {path: Member(rows, values) for path, values in factor.laws.items()}
+            uncertain |= {path: JointMember(rows, values) for path, values in factor.laws.items()}
     return attrs.evolve(assembly, uncertain=uncertain)
 
 
 def _groups(assembly: Assembly) -> list[str]:
     """Return, for each column of shares, the label of the index that it counts towards."""
     labels, regions = [], assembly.model.regions
-    for factor in factors(assembly):
+    for factor in independent_blocks(assembly):
         path, law = next(iter(factor.laws.items()))
         if factor.source or not isinstance(law, Independent) or not (shape := factor.shapes[path]):
             labels += [" + ".join(factor.laws)] * factor.width

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from iamkit._basics.compilation.jit import jit
-from iamkit._basics.component import Location, culprit, label, lookup, replace, walk
+from iamkit._basics.component import Location, full_name, label, lookup, replace, walk
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.types import PyTree
@@ -199,7 +199,7 @@ def drivers_of(component: Any, argument: Any, steps: int) -> PyTree:
     for leaf in jax.tree.leaves(drivers):
         if np.shape(leaf)[:1] != (steps,):
             raise IamkitError(
-                f"{culprit(component)}.drivers returns an array of shape {np.shape(leaf)}. "
+                f"{full_name(component)}.drivers returns an array of shape {np.shape(leaf)}. "
                 f"Give each array one row for each of the {steps} steps."
             )
     return drivers
@@ -215,7 +215,7 @@ def split(vector: Any, shapes: tuple[tuple[int, ...], ...]) -> list[Any]:
     return pieces
 
 
-def spread(layout: Layout, vector: Any) -> dict[Location, Any]:
+def parameters_from_vector(layout: Layout, vector: Any) -> dict[Location, Any]:
     """Return the parameters that a vector stands for."""
     pieces = split(vector, tuple(shape for _, shape in layout))
     return {location: piece for (location, _), piece in zip(layout, pieces, strict=True)}

@@ -11,9 +11,9 @@ from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.declared_jumps import check_jumps
 from iamkit._assembly.distributions.blocks import check_uncertain
 from iamkit._assembly.hooks import check_plugin_class, name_plugins, wire
-from iamkit._assembly.input_units import in_model_terms
-from iamkit._assembly.requirements import check_needs
-from iamkit._assembly.variables import catalogue
+from iamkit._assembly.input_units import in_model_units_and_order
+from iamkit._assembly.requirements import check_requirements
+from iamkit._assembly.variables import scenario_variables
 from iamkit._basics.compilation.jit import check_jax
 from iamkit._basics.component import check_component, label, lookup
 from iamkit._basics.errors import IamkitError, blame
@@ -50,12 +50,12 @@ def assemble(
     slots = wired.slots + tuple(("policy", (name,)) for name in added)
     assembly = Assembly(wired.parts | added, alone.grid, slots, tuple(added), dict(uncertain))
 
-    variables = catalogue(assembly, assembly.setting())
+    variables = scenario_variables(assembly, assembly.setting())
     for place in assembly.places("constraints"):
         if (constraint := lookup(assembly.parts, place)).variable not in variables:
             raise IamkitError.unknown("variable", constraint.variable, variables, label(constraint))
-    check_needs(assembly, variables)
-    assembly = attrs.evolve(assembly, parts=in_model_terms(assembly.parts, variables, assembly.grid))
+    check_requirements(assembly, variables)
+    assembly = attrs.evolve(assembly, parts=in_model_units_and_order(assembly.parts, variables, assembly.grid))
     assembly.check()
     check_uncertain(assembly)
     check_jumps(assembly)
@@ -73,6 +73,6 @@ def _model_alone(model: Model, grid: TimeGrid | None) -> Assembly:
         grid = model.default_grid() if grid is None else grid
     if not isinstance(grid, TimeGrid):
         raise IamkitError(f"The grid is {grid!r}. Use TimeGrid(boundaries) or TimeGrid.regular(start, end, step).")
-    alone = Assembly(in_model_terms({"model": model}, {}, grid), grid)
+    alone = Assembly(in_model_units_and_order({"model": model}, {}, grid), grid)
     alone.check()
     return alone

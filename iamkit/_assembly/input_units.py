@@ -18,7 +18,9 @@ from iamkit._contract.plugin import Constraint
 EMITTED_MASS = "that of the model: GtCO2 or GtC"
 
 
-def in_model_terms(parts: dict[str, Any], variables: Mapping[str, Variable], grid: TimeGrid) -> dict[str, Any]:
+def in_model_units_and_order(
+    parts: dict[str, Any], variables: Mapping[str, Variable], grid: TimeGrid
+) -> dict[str, Any]:
     """Return the parts with every stated unit converted and every label followed. A second call changes nothing.
 
     Without `variables`, the model is alone and is only made fit for its own check; the rest waits for the full call.

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.distributions.blocks import checked_median, is_law, own_shape
-from iamkit._assembly.distributions.dependence import Member, Rows
+from iamkit._assembly.distributions.blocks import checked_median, is_uncertain, own_shape
+from iamkit._assembly.distributions.dependence import JointMember, TableRows
 from iamkit._assembly.distributions.joint import Joint, is_multivariate_normal, is_table_of_draws, normal_members
 from iamkit._assembly.distributions.marginal import Independent, holds_distribution, is_distribution
 from iamkit._assembly.hooks import name_plugins
@@ -25,7 +25,7 @@ from iamkit._basics.units.quantity import depends_on_model, fit
 def with_parameters(assembly: Assembly, parameters: Any) -> Assembly:
     """Return the assembly with these values, distributions or whole parts. It must then be assembled again."""
     given = by_path(parameters)
-    check_jax([value for value in given.values() if not is_law(value)])
+    check_jax([value for value in given.values() if not is_uncertain(value)])
     swapped, changes = _swap(assembly, given)
     swaps = [".".join(location) for location in changes]
     inside = [path for path in assembly.uncertain if path.startswith(tuple(f"{swap}." for swap in swaps))]
@@ -38,12 +38,12 @@ def with_parameters(assembly: Assembly, parameters: Any) -> Assembly:
             siblings = [known for known in declared if known.split(".")[0] == str(path).split(".")[0]]
             raise IamkitError.unknown("parameter", path, siblings or declared)
         location, attribute, old = declared[path]
-        if not (is_law(value) or holds_distribution(value)):
+        if not (is_uncertain(value) or holds_distribution(value)):
             changes[location] = value
             uncertain.pop(path, None)
             continue
         uncertain[path] = law = _placed(path, value, attribute, assembly)
-        if (objection := attribute.metadata.get("if_drawn")) and not isinstance(law, Member):
+        if (objection := attribute.metadata.get("if_drawn")) and not isinstance(law, JointMember):
             warn(f"{path} has a distribution of its own. {objection}")
         if is_number(old) and (shape := _shape(path, law, np.shape(old))) != np.shape(old):
             changes[location] = checked_median(path, law, shape)  # so that the field and the checks judge the shape
@@ -89,21 +89,21 @@ def _swap(assembly: Assembly, given: Mapping[str, Any]) -> tuple[Assembly, dict[
 
 def _placed(path: str, law: Any, attribute: attrs.Attribute[Any], assembly: Assembly) -> Any:
     """Return the law with its entries in the order of the model's regions, and its draws in the field's unit."""
-    law, regions = law if is_law(law) else Independent(law), assembly.model.regions
+    law, regions = law if is_uncertain(law) else Independent(law), assembly.model.regions
     try:
         if isinstance(law, Independent) and isinstance(law.laws, dict):
             listed = list(law.laws.values())
             return Independent([listed[place] for place in region_order(list(law.laws), regions)])
-        if isinstance(law, Member) and law.regions:
+        if isinstance(law, JointMember) and law.regions:
             law = attrs.evolve(law, law=law.law[..., region_order(law.regions, regions)], regions=())
-        if isinstance(law, Member) and law.unit:
+        if isinstance(law, JointMember) and law.unit:
             law = attrs.evolve(law, law=_converted(path, law, attribute.metadata.get("unit")), unit=None)
     except IamkitError as error:
         raise IamkitError(f"{path}: {error}") from None
     return law
 
 
-def _converted(path: str, column: Member, unit: str | None) -> np.ndarray:
+def _converted(path: str, column: JointMember, unit: str | None) -> np.ndarray:
     if column.unit == unit:
         return column.law
     if unit is None or depends_on_model(unit):
@@ -128,7 +128,7 @@ def _shape(path: str, law: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
             f"{path} has {np.prod(shape)} entries, and one distribution moves them together. For a draw of each give "
             f'iamkit.Independent(law); to keep them together, iamkit.Joint({{"{path}": law}}, correlation=1).'
         )
-    if own is None and isinstance(law, Member) and isinstance(law.source, Rows) and np.prod(shape) > 1:
+    if own is None and isinstance(law, JointMember) and isinstance(law.source, TableRows) and np.prod(shape) > 1:
         warn(f"{path} has {np.prod(shape)} entries, and all get the one number in each row. Give an array in each.")
     return own or shape
 

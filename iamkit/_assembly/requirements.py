@@ -19,7 +19,7 @@ _TO_ADD = {
 }
 
 
-def check_needs(assembly: Assembly, variables: Mapping[str, Variable]) -> None:
+def check_requirements(assembly: Assembly, variables: Mapping[str, Variable]) -> None:
     model = assembly.model
     for plugin in assembly.plugins():
         for member in ("reads", "levers", "added_streams"):
@@ -87,12 +87,12 @@ def _remedy(assembly: Assembly, lever: str) -> str:
         return f"which does not exist. Use {', '.join(_TO_ADD)} or <gas>_emissions; costs need no lever."
     other = "" if lever in _TO_ADD else "Give it a climate part that has this gas. Or, "
     return (
-        f"which {name} does not honour. {other or 'To add it: '}in its `produce`, {line_for(lever)}, and declare "
-        f"`levers = {(*levers, lever)}` in the class."
+        f"which {name} does not honour. {other or 'To add it: '}in its `produce`, {instruction_for_lever(lever)}, "
+        f"and declare `levers = {(*levers, lever)}` in the class."
     )
 
 
-def line_for(lever: str) -> str:
+def instruction_for_lever(lever: str) -> str:
     """Say what a model must do to honour a lever."""
     gas = lever.removesuffix("_emissions")
     return _TO_ADD.get(lever, f'add `step.extra_gases.get("{gas}", 0)` to the emissions of that gas')

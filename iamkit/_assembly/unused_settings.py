@@ -84,14 +84,14 @@ def _reasons(assembly: Assembly, entries: list[_Entry]) -> dict[str, str]:
     return reasons
 
 
-def point_out(reasons: Mapping[str, str]) -> None:
+def warn_overridden(reasons: Mapping[str, str]) -> None:
     """Give one warning for each cause."""
     for reason in dict.fromkeys(reasons.values()):
         paths = [path for path in reasons if reasons[path] == reason]
         warn(f"{', '.join(paths)} {'is' if len(paths) == 1 else 'are'} overridden: {reason}")
 
 
-def point_out_overridden(new: Assembly, old: Assembly | None = None, named: Collection[Any] = ()) -> None:
+def warn_newly_overridden(new: Assembly, old: Assembly | None = None, named: Collection[Any] = ()) -> None:
     """Warn of what the user set and is overridden in `new`, unless that was so in `old` already."""
     curve = new.one("discount_curve")
     suspects = [
@@ -111,10 +111,10 @@ def point_out_overridden(new: Assembly, old: Assembly | None = None, named: Coll
                 is_news = path not in old.uncertain and _differs(now[path].value, before[path].value)
             if not is_news:
                 del reasons[path]
-    point_out(reasons)
+    warn_overridden(reasons)
 
 
-def point_out_one_path(assembly: Assembly) -> None:
+def warn_if_nothing_is_random(assembly: Assembly) -> None:
     """Warn of settings that choose among paths, in an optimisation that has only one."""
     idle = [label(objective) for objective in assembly.all("objective")]
     idle += [f"`tail` of {label(limit)}" for limit in assembly.all("constraints") if getattr(limit, "tail", None)]

@@ -20,7 +20,7 @@ _USUAL_CONTROLS = {
 }
 
 
-def catalogue(assembly: Assembly, setting: Setting) -> dict[str, Variable]:
+def scenario_variables(assembly: Assembly, setting: Setting) -> dict[str, Variable]:
     """Return every variable by name, and refuse a name that two parties claim."""
     model = assembly.model
     with blame(model, "variables"):

@@ -209,7 +209,7 @@ def label(component: object, default: object = None) -> str:
     return f"{type(component).__name__}({', '.join(shown)})"
 
 
-def culprit(component: object) -> str:
+def full_name(component: object) -> str:
     """Name a component with the parts that were put into it, since one of those is the likelier cause of a fault."""
     swapped = [
         f"{attribute.name}={type(part).__name__}()"

@@ -15,7 +15,7 @@ MAX_PATHS = 10_000_000
 MAX_CASES = 100_000
 
 
-def workers() -> int:
+def cpu_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -47,7 +47,7 @@ def _available_memory() -> int:
     return min(room)
 
 
-def whole(name: str, value: Any, least: int, most: int) -> int:
+def check_integer(name: str, value: Any, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
         raise IamkitError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
     return int(value)

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names, field
 from iamkit._builtins.policies import UNIT, FreeForm, clip, corner
-from iamkit._contract.adaptive_base import Adapting
+from iamkit._contract.adaptive_base import AdaptivePolicyBase
 from iamkit._contract.plugin import FreeParameter
 from iamkit._contract.setting import Setting
 from iamkit._contract.step import Step
@@ -32,7 +32,7 @@ def _names(doc: str) -> Any:
 
 
 @attrs.frozen
-class Adaptive(FreeForm, Adapting):
+class Adaptive(FreeForm, AdaptivePolicyBase):
     """Sets a control by the date and by what is known at that date. `optimize` fits the rule.
 
     In each step every variable has a few knots, placed over the values that it takes under the best open-loop policy.

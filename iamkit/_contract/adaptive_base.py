@@ -11,7 +11,7 @@ from iamkit._contract.plugin import Policy
 from iamkit._contract.setting import Setting
 
 
-class Adapting(Policy):
+class AdaptivePolicyBase(Policy):
     """`optimize` fits `open_loop()` first, and then what `adapted_to` returns, until that is the policy itself."""
 
     @abc.abstractmethod

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from iamkit._assembly.assembly import Assembly, Layout, Structure, spread
+from iamkit._assembly.assembly import Assembly, Layout, Structure, parameters_from_vector
 from iamkit._basics.compilation.jit import jit
 from iamkit._basics.component import Location
 from iamkit._basics.types import Values
-from iamkit._engine.events import Luck
+from iamkit._engine.events import FeedbackDraws
 from iamkit._engine.loop import Changes
 from iamkit._engine.path import PathRun
 from iamkit._engine.rates import Rates, random_rates
@@ -29,7 +29,7 @@ class Chunk(NamedTuple):
 
     drawn: dict[Location, Any]
     rates: Rates | None
-    luck: Luck | None = None
+    feedback_draws: FeedbackDraws | None = None
 
 
 def compiled(function: Callable[..., Any], batched: bool, **options: Any) -> Any:
@@ -52,7 +52,7 @@ def over_paths(function: Callable[..., Any], chunk: Any, *more: Any, axis: int =
 
 def path_run(assembly: Assembly, path: Chunk, rescaling: Any, **options: Any) -> PathRun:
     rates = path.rates and path.rates._replace(rescaling=rescaling)
-    return PathRun(assembly.override(path.drawn), rates, luck=path.luck, **options)
+    return PathRun(assembly.override(path.drawn), rates, feedback_draws=path.feedback_draws, **options)
 
 
 @cached
@@ -95,7 +95,7 @@ def path_outputs(structure: Structure, layout: Layout) -> Callable[..., Values]:
     """Return welfare and the constrained variables by path, as a function of the free parameters."""
 
     def forward(x: Any, numbers: Any, chunk: Chunk, rescaling: Any, extra_consumption: Any) -> Values:
-        assembly = structure.unpack(numbers).override(spread(layout, x))
+        assembly = structure.unpack(numbers).override(parameters_from_vector(layout, x))
         names = ["welfare", *(constraint.variable for constraint in assembly.all("constraints"))]
 
         def one(path: Chunk) -> Values:

@@ -24,7 +24,7 @@ BAND = (0.1, 0.9)
 
 
 @attrs.define
-class Tally:
+class PathTotals:
     """Kept paths, sums by replicate, and what is the same on every path."""
 
     kept: dict[str, np.ndarray]
@@ -41,7 +41,7 @@ class Tally:
         return self.sums[name].sum(axis=-1) / self.counts.sum() if name in self.sums else self.constants[name]
 
 
-def described(dims: tuple[str, ...], values: Any, variable: Variable, **more: Any) -> xr.Variable:
+def labelled_variable(dims: tuple[str, ...], values: Any, variable: Variable, **more: Any) -> xr.Variable:
     flags = {"discounted": 1} if variable.discounted else {}
     attributes = {"units": variable.units, "long_name": variable.long_name, **flags, **more}
     # Told that these are plain arrays, xarray does not import Dask and pint to find out, which takes longer than a run.
@@ -53,28 +53,30 @@ def _coordinates(labels: dict[str, Any], step_lengths: np.ndarray) -> dict[str, 
     arrays = {dim: np.asarray(values) for dim, values in labels.items()}
     variables = {dim: PandasIndex(pd.Index(x), dim, x.dtype).create_variables()[dim] for dim, x in arrays.items()}
     variables["year"].attrs["long_name"] = "Year"
-    return variables | {"step_length": described(("year",), step_lengths, Variable("yr", "Step length"))}
+    return variables | {"step_length": labelled_variable(("year",), step_lengths, Variable("yr", "Step length"))}
 
 
-def build_dataset(assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, failures: dict[int, str]) -> xr.Dataset:
+def build_dataset(
+    assembly: Assembly, plan: Plan, sample: Sample, tally: PathTotals, failures: dict[int, str]
+) -> xr.Dataset:
     paths = plan.paths
     combined = _combine(assembly, plan, tally)
     rescaling = _replicate_rescaling(assembly, tally)
     data: dict[str, xr.Variable] = {}
     for name, variable in plan.variables.items():
         if name in combined:
-            data[name] = described(plan.dimensions(name, combined[name].shape), combined[name], variable)
+            data[name] = labelled_variable(plan.dimensions(name, combined[name].shape), combined[name], variable)
         elif name not in plan.dims:
             continue
         elif paths is None:
-            data[name] = described(plan.dims[name], tally.mean(name), variable)
+            data[name] = labelled_variable(plan.dims[name], tally.mean(name), variable)
         elif name in plan.keep:
             # A view, so that what is the same on every path takes no memory.
             values = tally.kept.get(name, tally.mean(name)[..., None])
             values = values if name in tally.kept else np.broadcast_to(values, (*plan.shapes[name], plan.count))
-            data[name] = described((*plan.dims[name], "path"), values, variable)
+            data[name] = labelled_variable((*plan.dims[name], "path"), values, variable)
         else:
-            data[name] = described(plan.dims[name], tally.mean(name), variable, cell_methods="path: mean")
+            data[name] = labelled_variable(plan.dims[name], tally.mean(name), variable, cell_methods="path: mean")
             if name in plan.varying and paths > 1:
                 means = leave_one_out(tally.sums[name], tally.counts, rescaling if variable.discounted else None)
                 data[f"{name}_standard_error"] = _error(plan.dims[name], means, variable)
@@ -82,7 +84,7 @@ def build_dataset(assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, 
     coords: dict[str, Any] = dict(plan.coordinates)
     weights = _path_weights(plan, tally, failures)
     if weights is not None:
-        data["path_weight"] = described(("path",), weights, Variable("1", "Probability of the path"))
+        data["path_weight"] = labelled_variable(("path",), weights, Variable("1", "Probability of the path"))
     for name in (name for name in plan.bands if paths and name in plan.dims):
         values = tally.kept.get(name, tally.mean(name)[..., None])
         values = np.delete(values, list(failures), axis=-1) if failures and name in tally.kept else values
@@ -91,7 +93,7 @@ def build_dataset(assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, 
             if weights is not None and plan.branches > 1 and name in tally.kept
             else None
         )
-        data[f"{name}_band"] = described(
+        data[f"{name}_band"] = labelled_variable(
             ("quantile", *plan.dims[name]), quantiles(values, BAND, own), plan.variables[name]
         )
         coords["quantile"] = list(BAND)
@@ -109,7 +111,7 @@ def build_dataset(assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, 
     return xr.Dataset(data, _coordinates(coords, assembly.grid.lengths), attributes)
 
 
-def _path_weights(plan: Plan, tally: Tally, failures: dict[int, str]) -> np.ndarray | None:
+def _path_weights(plan: Plan, tally: PathTotals, failures: dict[int, str]) -> np.ndarray | None:
     """Sampled events fall as often as they should, so only a tree's paths differ in weight."""
     if not plan.assembly.events():
         return None
@@ -119,10 +121,12 @@ def _path_weights(plan: Plan, tally: Tally, failures: dict[int, str]) -> np.ndar
 
 
 def _error(dims: tuple[str, ...], estimates: np.ndarray, variable: Variable) -> xr.Variable:
-    return described(dims, jackknife(estimates), Variable(variable.units, f"{variable.long_name}: standard error"))
+    return labelled_variable(
+        dims, jackknife(estimates), Variable(variable.units, f"{variable.long_name}: standard error")
+    )
 
 
-def _replicate_rescaling(assembly: Assembly, tally: Tally) -> np.ndarray | None:
+def _replicate_rescaling(assembly: Assembly, tally: PathTotals) -> np.ndarray | None:
     """Return the further rescaling of discount factors, by date, had each replicate in turn been left out."""
     if not assembly.one("discounting") or "sampled_and_exact" not in tally.sums:
         return None
@@ -131,7 +135,7 @@ def _replicate_rescaling(assembly: Assembly, tally: Tally) -> np.ndarray | None:
 
 
 def _sample_variables(
-    assembly: Assembly, plan: Plan, sample: Sample, tally: Tally, rescaling: np.ndarray | None
+    assembly: Assembly, plan: Plan, sample: Sample, tally: PathTotals, rescaling: np.ndarray | None
 ) -> dict[str, xr.Variable]:
     data = {}
     if len(sample.paths) > 1:
@@ -141,20 +145,20 @@ def _sample_variables(
         data["welfare_standard_error"] = _error((), means, plan.variables["welfare"])
     if assembly.one("discounting"):
         meaning = Variable("1", "Factor that makes the sample mean of the discount factor exact")
-        data["discount_rescaling"] = described(("year",), sample.rescaling, meaning)
+        data["discount_rescaling"] = labelled_variable(("year",), sample.rescaling, meaning)
         if rescaling is not None and len(sample.paths) > plan.branches:
             meaning = Variable("1", "Further rescaling with one replicate left out, for standard errors")
-            data["replicate_rescaling"] = described(("year", "replicate"), rescaling, meaning)
+            data["replicate_rescaling"] = labelled_variable(("year", "replicate"), rescaling, meaning)
     for path, location, attribute, _ in assembly.fields():
         if location in sample.drawn:
             draws = sample.drawn[location]
             meaning = Variable(attribute.metadata.get("unit", "unknown"), attribute.metadata.get("doc", path))
             dims = ("path", *(f"{path}.axis{axis}" for axis in range(1, draws.ndim)))
-            data[path] = described(dims, np.array(draws), meaning)
+            data[path] = labelled_variable(dims, np.array(draws), meaning)
     return data
 
 
-def _combine(assembly: Assembly, plan: Plan, tally: Tally) -> dict[str, np.ndarray]:
+def _combine(assembly: Assembly, plan: Plan, tally: PathTotals) -> dict[str, np.ndarray]:
     """Let each metric form what belongs to the whole sample."""
     setting, combined = assembly.setting(), {}
     for number, metric in enumerate(assembly.all("metrics")):

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from iamkit._basics.types import Scalar
 
 
-class Luck(NamedTuple):
+class FeedbackDraws(NamedTuple):
     """One path's draws for the feedbacks. An event falls by its threshold or by its date, whichever is first.
 
     Attributes:
@@ -29,9 +29,11 @@ class Luck(NamedTuple):
     thresholds: jax.Array
     dates: jax.Array
 
-    def on(self, dates: jax.Array | float) -> Luck:
+    def with_event_dates(self, dates: jax.Array | float) -> FeedbackDraws:
         """Return the same shocks with events at fixed dates. Infinity is never."""
-        return Luck(self.shocks, jnp.full_like(self.thresholds, jnp.inf), jnp.broadcast_to(dates, self.dates.shape))
+        return FeedbackDraws(
+            self.shocks, jnp.full_like(self.thresholds, jnp.inf), jnp.broadcast_to(dates, self.dates.shape)
+        )
 
 
 class Events(NamedTuple):
@@ -40,10 +42,10 @@ class Events(NamedTuple):
     happened: jax.Array
     exposure: jax.Array
 
-    def after(self, exposure: jax.Array, index: Scalar, luck: Luck) -> Events:
+    def after(self, exposure: jax.Array, index: Scalar, feedback_draws: FeedbackDraws) -> Events:
         """Advance by one step's hazard × time. A negative hazard has no meaning, and fails the path."""
         total = self.exposure + jnp.where(exposure < 0, jnp.nan, exposure)
-        due = (total > luck.thresholds) | (index >= luck.dates)
+        due = (total > feedback_draws.thresholds) | (index >= feedback_draws.dates)
         return Events(jnp.maximum(self.happened, due), total)
 
 

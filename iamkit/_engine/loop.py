@@ -15,14 +15,14 @@ from iamkit._basics.errors import blame
 from iamkit._basics.types import ByStep, PyTree, Scalar, Values
 from iamkit._contract.feedback import has_event
 from iamkit._contract.step import Step
-from iamkit._engine.events import Events, Luck, history
+from iamkit._engine.events import Events, FeedbackDraws, history
 from iamkit._engine.rates import Rates, bond_prices, curve_rates, expected_discount
 from iamkit._engine.stages import plugin_calls
 from iamkit._engine.stages.guards import ReadOnly, clock, first_state, require, same_layout
-from iamkit._engine.stages.known_values import NotYetKnown, Reading, independent_of
+from iamkit._engine.stages.known_values import KnownValues, NotYetKnown, independent_of
 
-SEEN = "seen:"  # starts the name under which a run keeps what the policies read
-PULLED = f"{SEEN}lever:"  # and the sum of each lever
+READ_PREFIX = "seen:"  # starts the name under which a run keeps what the policies read
+LEVER_PREFIX = f"{READ_PREFIX}lever:"  # and the sum of each lever
 
 
 class State(NamedTuple):
@@ -58,16 +58,18 @@ class Loop:
     A `row` holds this step's share of all that is known before the loop starts.
     """
 
-    def __init__(self, assembly: Assembly, rates: Rates | None, luck: Luck | None, changes: Changes) -> None:
+    def __init__(
+        self, assembly: Assembly, rates: Rates | None, feedback_draws: FeedbackDraws | None, changes: Changes
+    ) -> None:
         self.assembly, self.model, self.setting = assembly, assembly.model, assembly.setting()
-        self.rates, self.luck, self.changes = rates or curve_rates(self.setting), luck, changes
+        self.rates, self.feedback_draws, self.changes = rates or curve_rates(self.setting), feedback_draws, changes
         self.policies, self.feedbacks = assembly.all("policy"), assembly.all("feedback")
         self.transformations = assembly.all("cost_transformation")
         # A short-rate model's bonds are priced here, since storing them for all paths would take too much memory.
         unpriced = self.rates.bond_prices is None and self.setting.bond_horizon
         self.pricer = assembly.one("discounting") if unpriced else None
         self.zero = jnp.zeros((len(self.model.regions),) if self.model.regions else ())
-        self.reading = Reading(assembly, self.setting)
+        self.reading = KnownValues(assembly, self.setting)
         self.added_controls = {id(each): tuple(each.controls(self.setting.grid)) for each in self.feedbacks}
 
     def run(self) -> tuple[Values, State]:
@@ -110,8 +112,8 @@ class Loop:
 
         values = self._report(produced | consumed | controls | observed | accounts, incurred, paid)
         left = State(following, feedbacks, transformations, events, {name: values[name] for name in state.reported})
-        values |= {SEEN + name: value for name, value in seen.items()}
-        values |= {PULLED + lever: value for lever, value in levers.items()} if self.feedbacks else {}
+        values |= {READ_PREFIX + name: value for name, value in seen.items()}
+        values |= {LEVER_PREFIX + lever: value for lever, value in levers.items()} if self.feedbacks else {}
         values |= {"events": (events.happened, exposure)} if events else {}
         return (welfare, left), (values, carry[1])
 
@@ -173,7 +175,7 @@ class Loop:
     def _draw_events(
         self, events: Events | None, states: list[PyTree], known: Values, now: Step, row: Values
     ) -> tuple[Events | None, jax.Array | None]:
-        if events is None or self.luck is None:
+        if events is None or self.feedback_draws is None:
             return None, None
         hazards = []
         for feedback, own, given in zip(self.feedbacks, states, row["feedbacks"], strict=True):
@@ -182,7 +184,7 @@ class Loop:
                     hazard = feedback.hazard_rate(own, self._for(feedback, known, now, *given))
                 hazards.append(require(feedback, "hazard_rate", {"hazard": hazard}, ["hazard"], ())["hazard"])
         exposure = jnp.stack(hazards) * now.gap
-        return events.after(exposure, now.index, self.luck), exposure
+        return events.after(exposure, now.index, self.feedback_draws), exposure
 
     def _incur(
         self, costs: Values, states: list[PyTree], events: Events | None, known: Values, now: Step, row: Values
@@ -242,7 +244,11 @@ class Loop:
     def _rows(self) -> Values:
         setting, grid, rates = self.setting, self.setting.grid, self.rates
         expected = expected_discount(self.assembly, setting)
-        shocks = self.luck.shocks if self.luck else [jnp.zeros((len(grid), each.shocks)) for each in self.feedbacks]
+        shocks = (
+            self.feedback_draws.shocks
+            if self.feedback_draws
+            else [jnp.zeros((len(grid), each.shocks)) for each in self.feedbacks]
+        )
         return {
             "clock": clock(grid) | {"forward_rate": -jnp.diff(jnp.log(expected)) / grid.from_date_to_date.lengths},
             "rates": rates._replace(rescaling=None, expected=None),
@@ -270,7 +276,7 @@ class Loop:
         feedbacks = [init(plugin, self.setting.incurred_streams) for plugin in self.feedbacks]
         transformations = [init(plugin, self.setting.cost_streams) for plugin in self.transformations]
         none_yet = jnp.zeros(sum(map(has_event, self.feedbacks)))
-        events = Events(none_yet, none_yet) if self.luck and len(none_yet) else None
+        events = Events(none_yet, none_yet) if self.feedback_draws and len(none_yet) else None
         state = State(model, feedbacks, transformations, events, {})
         if not self.reading.names:
             return state

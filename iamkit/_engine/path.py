@@ -11,15 +11,15 @@ import jax
 import jax.numpy as jnp
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.variables import catalogue
+from iamkit._assembly.variables import scenario_variables
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.types import Values
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Metric
 from iamkit._contract.run import Run
 from iamkit._contract.setting import Setting
-from iamkit._engine.events import Luck, likelihood_ratio
-from iamkit._engine.loop import SEEN, Changes, Loop, State
+from iamkit._engine.events import FeedbackDraws, likelihood_ratio
+from iamkit._engine.loop import READ_PREFIX, Changes, Loop, State
 from iamkit._engine.rates import Rates
 from iamkit._engine.stages.known_values import world
 
@@ -32,14 +32,14 @@ class PathRun(Run):
     _rates: Rates | None = None
     _shadow_prices: Mapping[str, Any] = attrs.field(factory=dict)
     _changes: Changes = attrs.field(factory=Changes)
-    _luck: Luck | None = None
+    _feedback_draws: FeedbackDraws | None = None
     _origin: PathRun | None = None  # the run of which this is a rerun, if there are events
     _measured: dict[int, Values] = attrs.field(factory=dict, init=False)
     _path: tuple[Values, State] = attrs.field(init=False)
 
     @_path.default
     def _run(self) -> tuple[Values, State]:
-        return Loop(self._assembly, self._rates, self._luck, self._changes).run()
+        return Loop(self._assembly, self._rates, self._feedback_draws, self._changes).run()
 
     @property
     def steps(self) -> Values:
@@ -91,13 +91,18 @@ class PathRun(Run):
         # Held values come from this run and not from stop_gradient, which would also cut derivatives of a metric.
         held = {name: self.steps[name] for name in controls} if hold else {}
         changes = Changes(pulses or {}, held, self._path[1] if hold == "state" else None)
-        if not self._luck or "probability" not in self.steps:
-            return PathRun(assembly, self._rates, self._shadow_prices, changes, self._luck)
-        luck = self._luck.on(self.steps["event_dates"])
-        return PathRun(assembly, self._rates, self._shadow_prices, changes, luck, self._origin or self)
+        if not self._feedback_draws or "probability" not in self.steps:
+            return PathRun(assembly, self._rates, self._shadow_prices, changes, self._feedback_draws)
+        feedback_draws = self._feedback_draws.with_event_dates(self.steps["event_dates"])
+        return PathRun(assembly, self._rates, self._shadow_prices, changes, feedback_draws, self._origin or self)
 
     def without_events(self) -> PathRun:
-        return PathRun(self._assembly, self._rates, self._shadow_prices, luck=self._luck and self._luck.on(jnp.inf))
+        return PathRun(
+            self._assembly,
+            self._rates,
+            self._shadow_prices,
+            feedback_draws=self._feedback_draws and self._feedback_draws.with_event_dates(jnp.inf),
+        )
 
     def term_of_mean(self, name: str, branches: int) -> jax.Array:
         """Return what this path adds to the plain mean of a variable over a sample, with the right derivative."""
@@ -139,7 +144,7 @@ class PathRun(Run):
 
     @cached_property
     def _catalogue(self) -> dict[str, Variable]:
-        return catalogue(self._assembly, self.setting)
+        return scenario_variables(self._assembly, self.setting)
 
     def _measure(self, number: int) -> Values:
         if number not in self._measured:
@@ -153,7 +158,10 @@ class PathRun(Run):
 
         A metric's undeclared values are keyed `<number>:<name>`.
         """
-        assembly, values = self._assembly, {name: x for name, x in self.steps.items() if not name.startswith(SEEN)}
+        assembly, values = (
+            self._assembly,
+            {name: x for name, x in self.steps.items() if not name.startswith(READ_PREFIX)},
+        )
         needed = {"consumption", "probability", *(policy.control for policy in assembly.all("policy"))}
         needed |= {constraint.variable for constraint in assembly.all("constraints")}
         for number, metric in enumerate(assembly.all("metrics")):

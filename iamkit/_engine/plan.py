@@ -12,15 +12,15 @@ import numpy as np
 
 from iamkit._assembly.alignment import check_each_region
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.variables import catalogue, coordinates, dimensions
+from iamkit._assembly.variables import coordinates, dimensions, scenario_variables
 from iamkit._basics.compilation.jit import check_jax
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
-from iamkit._basics.resources import MAX_PATHS, check_memory, whole, workers
+from iamkit._basics.resources import MAX_PATHS, check_integer, check_memory, cpu_count
 from iamkit._basics.tracing import epoch, without_collections
 from iamkit._contract.setting import Setting
 from iamkit._engine.compiled import Chunk, rates_function, values_function
-from iamkit._engine.events import Luck
+from iamkit._engine.events import FeedbackDraws
 from iamkit._engine.rates import records_bonds
 from iamkit._engine.sampling.parameter_draws import default_paths
 from iamkit._engine.sampling.random import SOBOL_DIMENSIONS
@@ -32,14 +32,17 @@ DEFAULT_PATHS = 1024
 _DEFAULT_TREES = 64
 
 
-def draws_in_use(assembly: Assembly, paths: Any, seed: Any, sampling: Any) -> tuple[int | None, int, Any]:
+def resolve_sampling(assembly: Assembly, paths: Any, seed: Any, sampling: Any) -> tuple[int | None, int, Any]:
     """Check `paths`, `seed` and `sampling`, and return what is left of them. `paths` is None if nothing is random."""
     if sampling not in get_args(Sampling):
         raise IamkitError.unknown("sampling", sampling, get_args(Sampling))
     sampling = sampling if (assembly.events() if sampling == "tree" else assembly.uncertain) else "sobol"
     usual = _DEFAULT_TREES if sampling == "tree" else DEFAULT_PATHS
     usual = default_paths(assembly, usual) if paths is None else usual
-    paths, seed = whole("paths", usual if paths is None else paths, 1, MAX_PATHS), whole("seed", seed, 0, 2**63 - 1)
+    paths, seed = (
+        check_integer("paths", usual if paths is None else paths, 1, MAX_PATHS),
+        check_integer("seed", seed, 0, 2**63 - 1),
+    )
     if assembly.uncertain or assembly.has_noise():
         return paths, seed, sampling
     return 1 if sampling == "tree" else paths if assembly.events() else None, seed, sampling
@@ -75,7 +78,7 @@ class Plan:
     ) -> None:
         check_jax()
         self.assembly = assembly
-        self.paths, self.seed, self.sampling = draws_in_use(assembly, paths, seed, sampling)
+        self.paths, self.seed, self.sampling = resolve_sampling(assembly, paths, seed, sampling)
         # A tree has a branch for each step in which an event can fall, and one for never.
         self.branches = (len(assembly.grid) + 1) ** len(assembly.events()) if self.sampling == "tree" else 1
         self.count = (self.paths or 1) * self.branches
@@ -94,7 +97,7 @@ class Plan:
             lacking = "nothing attached has an event" if sampling == "tree" else "no parameter has a distribution"
             warn(f"`sampling` has no effect, since {lacking}. Leave it out.")
         setting = assembly.setting()
-        self.variables, self.coordinates = catalogue(assembly, setting), coordinates(assembly, setting)
+        self.variables, self.coordinates = scenario_variables(assembly, setting), coordinates(assembly, setting)
         # Roughly in the order in which a step computes them, so that the first to fail is the cause.
         self.loop_variables = [*setting.controls, "gross_output", "emissions", *assembly.model.variables()]
         self.loop_variables += [name for each in assembly.all("feedback") for name in each.variables(setting)]
@@ -130,7 +133,7 @@ class Plan:
         bonds = steps * setting.bond_horizon
         per_chunk = 3 * (sum(map(math.prod, self.shapes.values())) + bonds * records_bonds(assembly))
         check_memory(
-            8 * (paths * per_path + workers() * self.chunk_size * per_chunk + 8 * bonds),
+            8 * (paths * per_path + cpu_count() * self.chunk_size * per_chunk + 8 * bonds),
             f"This run of {paths:,} paths and {steps:,} steps",
             'Keep fewer variables for every path (keep=["cost_per_gdp"], or keep=[] for means only), '
             "or use fewer paths or steps.",
@@ -151,7 +154,7 @@ class Plan:
     @property
     def exact(self) -> bool:
         """Whether means have no sampling error: nothing is random, or only events, and they come as a tree."""
-        return draws_in_use(self.assembly, 2, 0, self.sampling)[0] != 2
+        return resolve_sampling(self.assembly, 2, 0, self.sampling)[0] != 2
 
     @property
     def held(self) -> set[str]:
@@ -200,7 +203,7 @@ def _trace(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> dict
         blank(len(assembly.grid), each.shocks, size) if each.shocks else None for each in assembly.all("feedback")
     )
     events = blank(len(assembly.events()), size)
-    luck = Luck(shocks, events, events) if jax.tree.leaves(shocks) or assembly.events() else None
+    feedback_draws = FeedbackDraws(shocks, events, events) if jax.tree.leaves(shocks) or assembly.events() else None
     return values_function(structure, wanted).eval_shape(
-        numbers, Chunk(drawn, rates, luck), blank(len(assembly.grid)), {}
+        numbers, Chunk(drawn, rates, feedback_draws), blank(len(assembly.grid)), {}
     )

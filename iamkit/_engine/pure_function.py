@@ -15,7 +15,7 @@ from iamkit._basics.errors import IamkitError
 from iamkit._basics.table import Table
 from iamkit._basics.types import Values
 from iamkit._engine.compiled import Chunk, over_paths, path_run
-from iamkit._engine.events import Luck, likelihood_ratio
+from iamkit._engine.events import FeedbackDraws, likelihood_ratio
 from iamkit._engine.plan import Plan
 from iamkit._engine.rates import random_rates
 from iamkit._engine.sampling.sample import Sample
@@ -40,24 +40,26 @@ def pure_function(plan: Plan, check: Callable[[Mapping[str, Any]], object]) -> C
     if sample.invalid:
         raise IamkitError(f"Some draws are invalid, as in: {next(iter(sample.invalid.values()))}. Narrow their laws.")
     structure, numbers = plan.assembly.pack()
-    draws, luck = sample.inputs(sample.paths, plan.count), sample.luck(sample.paths, plan.count)
+    draws, feedback_draws = sample.inputs(sample.paths, plan.count), sample.feedback_draws(sample.paths, plan.count)
 
     @jax.jit
-    def run(parameters: Values, numbers: Any, draws: Any, luck: Luck | None) -> Values:
+    def run(parameters: Values, numbers: Any, draws: Any, feedback_draws: FeedbackDraws | None) -> Values:
         assembly = structure.unpack(numbers).override({numeric[path][0]: value for path, value in parameters.items()})
         (drawn, noise), rates, rescaling = draws, None, None
         if noise is not None:
             rates = over_paths(lambda path: random_rates(assembly, path[1], path[0]), draws)
             sampled, exact = rates.sampled_and_exact().sum(axis=-1)
             rescaling = exact / sampled
-        values = over_paths(lambda path: path_run(assembly, path, rescaling).everything(), Chunk(drawn, rates, luck))
+        values = over_paths(
+            lambda path: path_run(assembly, path, rescaling).everything(), Chunk(drawn, rates, feedback_draws)
+        )
         return {name: x if plan.paths else x[..., 0] for name, x in values.items() if name in wanted}
 
     wanted, reference = {*plan.dims, "probability", "event_dates"}, 1.0
-    if luck and plan.assembly.events() and plan.branches == 1:
+    if feedback_draws and plan.assembly.events() and plan.branches == 1:
         # Sampled events keep the dates that they have under the scenario's own parameters.
-        own = run({}, numbers, draws, luck)
-        luck, reference = luck.on(own["event_dates"]), own["probability"]
+        own = run({}, numbers, draws, feedback_draws)
+        feedback_draws, reference = feedback_draws.with_event_dates(own["event_dates"]), own["probability"]
 
     def function(parameters: Mapping[str, Any]) -> Values:
         if not isinstance(parameters, Mapping):
@@ -76,7 +78,7 @@ def pure_function(plan: Plan, check: Callable[[Mapping[str, Any]], object]) -> C
         values = {path: jnp.asarray(value, float) for path, value in parameters.items()}
         if not any(isinstance(value, jax.core.Tracer) for value in (jax.device_put(0.0), *values.values())):
             check({path: value for path, value in values.items() if ".".join(numeric[path][0]) == path})
-        variables = run(values, numbers, draws, luck)
+        variables = run(values, numbers, draws, feedback_draws)
         if variables.pop("event_dates", None) is not None:
             weights = likelihood_ratio(variables.pop("probability"), jnp.asarray(reference))
             variables["path_weight"] = weights / weights.sum()

@@ -15,7 +15,7 @@ from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.progress import Progress
 from iamkit._basics.types import Values
 from iamkit._engine.compiled import chunk_function
-from iamkit._engine.dataset import Tally, build_dataset, described
+from iamkit._engine.dataset import PathTotals, build_dataset, labelled_variable
 from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.random import replicate_members
@@ -80,11 +80,11 @@ def compile_run(assembly: Assembly, plan: Plan, sample: Sample) -> None:
     function.prepare(plan.buffers(), numbers, sample.chunk(0), sample.rescaling, {})
 
 
-def _gather(assembly: Assembly, plan: Plan, sample: Sample, prices: Values) -> tuple[Tally, dict[int, str]]:
+def _gather(assembly: Assembly, plan: Plan, sample: Sample, prices: Values) -> tuple[PathTotals, dict[int, str]]:
     structure, numbers = assembly.pack()
     function, controls = chunk_function(structure, sample.size > 1, plan.wanted), assembly.setting().controls
     count = plan.count
-    tally = Tally({name: np.empty((*plan.shapes[name], count)) for name in plan.held})
+    tally = PathTotals({name: np.empty((*plan.shapes[name], count)) for name in plan.held})
 
     thread = threading.local()
 
@@ -140,7 +140,8 @@ def replay(assembly: Assembly, paths: int, seed: int, sampling: str, path: int, 
         plan.buffers(), numbers, sample.chunk_of(np.array([path])), sample.rescaling, {}
     )
     variables = {
-        name: described(dims, np.array(outputs[name])[..., 0], plan.variables[name]) for name, dims in plan.dims.items()
+        name: labelled_variable(dims, np.array(outputs[name])[..., 0], plan.variables[name])
+        for name, dims in plan.dims.items()
     }
     drawn = {".".join(location): draws[path].tolist() for location, draws in sample.drawn.items()}
     return xr.Dataset(variables, plan.coordinates, {"path": path, **drawn})

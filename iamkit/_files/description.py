@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.distributions.dependence import Copula, Member, Rows
+from iamkit._assembly.distributions.dependence import Copula, JointMember, TableRows
 from iamkit._assembly.distributions.marginal import Independent, is_distribution
 from iamkit._assembly.registry import installed
 from iamkit._basics.component import KNOWN_CLASSES, Component, class_name, fields
@@ -29,7 +29,7 @@ def describe_scenario(assembly: Assembly) -> dict[str, Any]:
         **({} if assembly.grid.from_date_to_date is assembly.grid else {"dates": assembly.grid.years.tolist()}),
         "plugins": describe(assembly.attached),
         "default_policies": describe(assembly.default_policies),
-        "uncertain": describe_laws(assembly.uncertain),
+        "uncertain": describe_distributions(assembly.uncertain),
     }
 
 
@@ -40,7 +40,7 @@ def restore_scenario(description: Mapping[str, Any]) -> tuple[Any, ...]:
         TimeGrid(description["grid"], dates=description.get("dates")),
         _restore(description["plugins"]),
         _restore(description["default_policies"]),
-        _restore_laws(description["uncertain"]),
+        _restore_distributions(description["uncertain"]),
     )
 
 
@@ -74,38 +74,38 @@ def _units(value: Any) -> list[str | None]:
     return list(units_of(value)) if isinstance(value, Stated) and all(units_of(value)) else []
 
 
-def describe_laws(uncertain: Mapping[str, Any]) -> dict[str, Any]:
+def describe_distributions(uncertain: Mapping[str, Any]) -> dict[str, Any]:
     """The members of a joint law name the first of their paths, which holds what they share."""
     described: dict[str, Any] = {}
-    firsts: dict[Rows | Copula, str] = {}
+    firsts: dict[TableRows | Copula, str] = {}
     for path, law in sorted(uncertain.items()):
-        if not isinstance(law, Member):
+        if not isinstance(law, JointMember):
             described[path] = describe(law)
             continue
         source, first = law.source, firsts.setdefault(law.source, path)
         described[path] = {"joint": first, "law": describe(law.law), "columns": list(law.columns)}
-        if first == path and isinstance(source, Rows):
+        if first == path and isinstance(source, TableRows):
             described[path] |= {"rows": source.count, "weights": describe(source.weights)}
         elif first == path and isinstance(source, Copula):
             described[path] |= {"correlation": describe(source.matrix)}
     return {path: described[path] for path in uncertain}
 
 
-def laws_key(uncertain: Mapping[str, Any]) -> Any:
+def distributions_key(uncertain: Mapping[str, Any]) -> Any:
     """Return what is equal for scenarios that draw alike. A law that is code equals only itself."""
-    described = describe_laws(uncertain)
+    described = describe_distributions(uncertain)
     return described, {path: law for path, law in uncertain.items() if "'quantiles'" in repr(described[path])}
 
 
-def _restore_laws(described: Mapping[str, Any]) -> dict[str, Any]:
-    sources: dict[str, Rows | Copula] = {}
+def _restore_distributions(described: Mapping[str, Any]) -> dict[str, Any]:
+    sources: dict[str, TableRows | Copula] = {}
     for path, data in described.items():
         if "rows" in data:
-            sources[path] = Rows.weighted(data["rows"], _restore(data["weights"]))
+            sources[path] = TableRows.weighted(data["rows"], _restore(data["weights"]))
         elif "correlation" in data:
             sources[path] = Copula(_restore(data["correlation"]))
     return {
-        path: Member(sources[data["joint"]], _restore(data["law"]), tuple(data["columns"]))
+        path: JointMember(sources[data["joint"]], _restore(data["law"]), tuple(data["columns"]))
         if "joint" in data
         else _restore(data)
         for path, data in described.items()

@@ -10,7 +10,7 @@ import attrs
 import xarray as xr
 
 from iamkit._basics.errors import IamkitError, warn
-from iamkit._basics.resources import whole
+from iamkit._basics.resources import check_integer
 from iamkit._engine.simulate import replay
 from iamkit._files.description import describe_scenario, restore_scenario
 from iamkit._files.disk import PathLike
@@ -65,7 +65,7 @@ class Result:
         paths, seed, sampling = (self.data.attrs[name] for name in ("paths", "seed", "sampling"))
         assembly = scenarios.assembly_of(self.scenario)
         return replay(
-            assembly, paths, seed, sampling, whole("path", path, 0, self.data.sizes["path"] - 1), self.failures
+            assembly, paths, seed, sampling, check_integer("path", path, 0, self.data.sizes["path"] - 1), self.failures
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -14,7 +14,7 @@ from iamkit._assembly import parameters as changing
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.build import assemble
 from iamkit._assembly.hooks import HOOKS
-from iamkit._assembly.unused_settings import point_out_one_path, point_out_overridden
+from iamkit._assembly.unused_settings import warn_if_nothing_is_random, warn_newly_overridden
 from iamkit._basics.compilation.jit import check_jax
 from iamkit._basics.component import label, replace
 from iamkit._basics.errors import IamkitError, warn
@@ -25,7 +25,7 @@ from iamkit._contract.plugin import Plugin, Policy
 from iamkit._engine.plan import Plan, Sampling
 from iamkit._engine.pure_function import pure_function
 from iamkit._engine.simulate import simulate
-from iamkit._files.description import laws_key
+from iamkit._files.description import distributions_key
 from iamkit._scenario import result as results
 from iamkit._solver.nash.equilibrium import equilibrium
 from iamkit._solver.nash.players import Coalitions, Weights
@@ -47,7 +47,7 @@ class Scenario:
 
     def __init__(self, model: Model, grid: TimeGrid | None = None) -> None:
         self._assembly = assemble(model, grid, (), (), {}, FreeForm)
-        point_out_overridden(self._assembly)
+        warn_newly_overridden(self._assembly)
 
     @property
     def model(self) -> Model:
@@ -77,7 +77,7 @@ class Scenario:
     def attach(self, *plugins: Plugin) -> Scenario:
         """Return this scenario with more plug-ins. A policy replaces the default one for its control."""
         scenario = self._rebuilt(self._assembly, *plugins)
-        point_out_overridden(scenario._assembly, self._assembly)
+        warn_newly_overridden(scenario._assembly, self._assembly)
         return scenario
 
     def without(self, *types: type) -> Scenario:
@@ -118,7 +118,7 @@ class Scenario:
         paths as columns, or a `Joint`, gives draws that belong together.
         """
         scenario = self._rebuilt(changing.with_parameters(self._assembly, parameters))
-        point_out_overridden(scenario._assembly, self._assembly, parameters)
+        warn_newly_overridden(scenario._assembly, self._assembly, parameters)
         return scenario
 
     def simulate(
@@ -224,7 +224,7 @@ class Scenario:
             attrs.evolve(self._assembly, parts=replace(self._assembly.parts, fitted, validate=True))
         )
         if "path" not in data.dims:
-            point_out_one_path(self._assembly)
+            warn_if_nothing_is_random(self._assembly)
         result = results.Result(welfare, data, scenario, report, failures)
         if closest is not None:
             raise results.InfeasibleError(report.message, result, closest)
@@ -261,7 +261,7 @@ class Scenario:
 
     def _key(self) -> tuple[Any, ...]:
         structure, vector = self._assembly.flatten()
-        return structure, vector.tobytes(), laws_key(self._assembly.uncertain)
+        return structure, vector.tobytes(), distributions_key(self._assembly.uncertain)
 
     def __repr__(self) -> str:
         unfilled = {"discount_curve": "the model's own", "discounting": "deterministic", "objective": "expectation"}

@@ -12,12 +12,12 @@ from iamkit._assembly.assembly import Assembly, Structure
 from iamkit._basics.component import Location, fields, lookup, replace
 from iamkit._basics.errors import blame, warn
 from iamkit._basics.types import Values
-from iamkit._contract.adaptive_base import Adapting
+from iamkit._contract.adaptive_base import AdaptivePolicyBase
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Policy
 from iamkit._engine.compiled import Chunk, cached, compiled, over_paths, path_run
-from iamkit._engine.dataset import described
-from iamkit._engine.loop import SEEN
+from iamkit._engine.dataset import labelled_variable
+from iamkit._engine.loop import READ_PREFIX
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.random import replicate_members
 from iamkit._engine.sampling.sample import Sample
@@ -29,7 +29,7 @@ OTHER_SEED = 2**62
 
 
 def adaptive_places(assembly: Assembly) -> list[Location]:
-    return [at for at in assembly.places("policy") if isinstance(lookup(assembly.parts, at), Adapting)]
+    return [at for at in assembly.places("policy") if isinstance(lookup(assembly.parts, at), AdaptivePolicyBase)]
 
 
 def with_policies(assembly: Assembly, method: str, change: Callable[[Any], Policy]) -> Assembly:
@@ -45,7 +45,11 @@ def _watch_function(structure: Structure, batched: bool) -> Any:
     def watch(numbers: Any, chunk: Chunk, rescaling: Any) -> Values:
         def one(path: Chunk) -> Values:
             steps = path_run(structure.unpack(numbers), path, rescaling).steps
-            return {name: x for name, x in steps.items() if name.startswith(SEEN) or name in ("welfare", "probability")}
+            return {
+                name: x
+                for name, x in steps.items()
+                if name.startswith(READ_PREFIX) or name in ("welfare", "probability")
+            }
 
         return over_paths(one, chunk, axis=0)
 
@@ -57,7 +61,7 @@ def watch(assembly: Assembly, sample: Sample) -> Values:
     structure, numbers = assembly.pack()
     function = _watch_function(structure, sample.size > 1)
     outputs = sample.by_path(lambda chunk: function(numbers, chunk, sample.rescaling))
-    return {name.removeprefix(SEEN): values for name, values in outputs.items()}
+    return {name.removeprefix(READ_PREFIX): values for name, values in outputs.items()}
 
 
 def adapt(fitted: Assembly, seen: Values) -> Assembly | None:
@@ -99,7 +103,7 @@ def add_gain(fit: Fit, plan: Plan, fresh: tuple[float, float], fitted: tuple[flo
         ("gain_over_open_loop", gain, "Gain in welfare over the open-loop optimum"),
         ("gain_over_open_loop_standard_error", error, "Gain in welfare over the open-loop optimum: standard error"),
     ):
-        data[name] = described((), value, Variable("utils", title))
+        data[name] = labelled_variable((), value, Variable("utils", title))
 
     fitted_gain, fitted_error = fitted
     sentence = f" It gains {gain:.4g} over the open-loop optimum."

@@ -15,7 +15,7 @@ from iamkit._assembly.assembly import Assembly
 from iamkit._basics.component import label, lookup, walk
 from iamkit._basics.errors import IamkitError, blame, warn
 from iamkit._solver.outcome import Outcome
-from iamkit._solver.problem import Problem, acting_places
+from iamkit._solver.problem import Problem, places_in_loop
 
 _ROUGH = 1e-4  # a guide only has to lead into a basin
 _SAME = 1e-9  # of the value of all output: a thousand parameters, each with the gain that convergence may leave
@@ -70,7 +70,7 @@ def best_of_several(assembly: Assembly, first: Solved, solve: Callable[..., Solv
 
 def _guides(assembly: Assembly) -> Iterator[tuple[str, Assembly]]:
     setting = assembly.setting()
-    for place in acting_places(assembly):
+    for place in places_in_loop(assembly):
         plugin = lookup(assembly.parts, place)
         with blame(plugin, "further_starts"):
             guides = [dict(changes) for changes in plugin.further_starts(setting)]

@@ -33,7 +33,7 @@ def _weighted(outputs: Values, reference: Values | None) -> tuple[Values, Any]:
 
 
 @cached
-def judges(structure: Structure) -> tuple[Callable[..., Any], Callable[..., Any]]:
+def objective_functions(structure: Structure) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """Return the objective and the excesses as functions of all paths, and their pull-back."""
 
     def judge(outputs: Values, numbers: Any) -> tuple[Any, list[Any]]:
@@ -75,7 +75,7 @@ class OnePath(NamedTuple):
 
 @cached
 def one_path(structure: Structure, layout: Layout) -> OnePath:
-    forward, judge = path_outputs(structure, layout), judges(structure)[0]
+    forward, judge = path_outputs(structure, layout), objective_functions(structure)[0]
 
     @jax.jit  # so that the run is traced once for all three
     def judged(x: Any, extra: Any, numbers: Any, chunk: Chunk, rescaling: Any) -> tuple[Any, Values]:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from iamkit._assembly.assembly import Assembly, spread
+from iamkit._assembly.assembly import Assembly, parameters_from_vector
 from iamkit._basics import warnings as hearing
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.progress import Progress
-from iamkit._basics.resources import whole
+from iamkit._basics.resources import check_integer
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import check_limits, compile_run
@@ -18,7 +18,7 @@ from iamkit._solver.problem import Box
 from iamkit._solver.report import Fit, report
 from iamkit._solver.solve import solve
 from iamkit._solver.unconstrained.lbfgs import METHODS
-from iamkit._solver.unconstrained.search import Budget
+from iamkit._solver.unconstrained.search import IterationBudget
 
 _ADAPTATIONS = 3  # a rule changes what it sees by less each time, and its knots need not be exact
 
@@ -27,9 +27,9 @@ _ADAPTATIONS = 3  # a rule changes what it sees by less each time, and its knots
 def optimize(assembly: Assembly, make_plan: Callable[[Assembly], Plan], method: str, max_iterations: int) -> Fit:
     if method not in METHODS:
         raise IamkitError.unknown("method", method, METHODS)
-    max_iterations = whole("max_iterations", max_iterations, 1, 10**9)
+    max_iterations = check_integer("max_iterations", max_iterations, 1, 10**9)
     with Progress("Optimising") as progress:
-        budget = Budget(max_iterations, progress)
+        budget = IterationBudget(max_iterations, progress)
         if adaptive_fit.adaptive_places(assembly):
             return _optimize_adaptive(assembly, make_plan, method, budget)
         box, plan = _prepare(assembly, make_plan)
@@ -47,10 +47,12 @@ def _prepare(assembly: Assembly, make_plan: Callable[[Assembly], Plan]) -> tuple
             raise IamkitError(
                 f"{path} has a distribution, but `optimize` fits it. Give it a number, or use `simulate`."
             )
-    return box, make_plan(assembly.override(spread(box.layout, box.start)))
+    return box, make_plan(assembly.override(parameters_from_vector(box.layout, box.start)))
 
 
-def _optimize_adaptive(assembly: Assembly, make_plan: Callable[[Assembly], Plan], method: str, budget: Budget) -> Fit:
+def _optimize_adaptive(
+    assembly: Assembly, make_plan: Callable[[Assembly], Plan], method: str, budget: IterationBudget
+) -> Fit:
     """Fit the open-loop policy and then the rules on paths of their own, and run both on the paths asked for."""
     box, plan = _prepare(
         adaptive_fit.with_policies(assembly, "open_loop", lambda policy: policy.open_loop()), make_plan
@@ -58,7 +60,7 @@ def _optimize_adaptive(assembly: Assembly, make_plan: Callable[[Assembly], Plan]
     fresh = Sample(plan)
     fitting = fresh if plan.exact else Sample(plan, seed=plan.seed ^ adaptive_fit.OTHER_SEED)
     solved = solve(plan, box, fitting, METHODS[method], budget)
-    open_loop = plan.assembly.override(spread(box.layout, solved.outcome.x))
+    open_loop = plan.assembly.override(parameters_from_vector(box.layout, solved.outcome.x))
     if not solved.outcome.converged and not solved.outcome.infeasible:
         return report(plan, fresh, solved, method, budget)
 
@@ -69,7 +71,7 @@ def _optimize_adaptive(assembly: Assembly, make_plan: Callable[[Assembly], Plan]
         with hearing.collected():  # the first plan has given them
             box, plan = _prepare(adapted, make_plan)
         solved = solve(plan, box, fitting, METHODS[method], budget)
-        fitted = plan.assembly.override(spread(box.layout, solved.outcome.x))
+        fitted = plan.assembly.override(parameters_from_vector(box.layout, solved.outcome.x))
         seen = adaptive_fit.watch(fitted, fitting)
     plan.keep |= {constraint.variable for constraint in assembly.all("constraints")}
     fit = report(plan, fresh, solved, method, budget)

@@ -16,13 +16,13 @@ from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.types import Values
 from iamkit._engine.compiled import solver_functions
 from iamkit._engine.sampling.sample import Sample
-from iamkit._solver.objective import judges, one_path
+from iamkit._solver.objective import objective_functions, one_path
 
 # Takes the objective and the excesses; returns the loss and its derivatives with respect to both.
 Merit = Callable[[float, np.ndarray], tuple[float, float, np.ndarray]]
 
 
-def acting_places(assembly: Assembly) -> list[Location]:
+def places_in_loop(assembly: Assembly) -> list[Location]:
     """Return the place of each plug-in that acts in the time loop."""
     hooks = ("policy", "feedback", "cost_transformation")
     return list(dict.fromkeys(place for hook in hooks for place in assembly.places(hook)))
@@ -40,7 +40,7 @@ class Box:
     @classmethod
     def of(cls, assembly: Assembly) -> Box:
         setting, found = assembly.setting(), {}
-        for place in acting_places(assembly):
+        for place in places_in_loop(assembly):
             plugin = lookup(assembly.parts, place)
             with blame(plugin, "free_parameters"):
                 for name, free in plugin.free_parameters(setting).items():
@@ -99,7 +99,7 @@ class Problem:
         structure, numbers = assembly.pack()
         self._numbers, self._rescaling = jax.device_put((numbers, sample.rescaling))
         self._forward, self._backward = solver_functions(structure, box.layout, sample.size > 1)
-        self._judge, self._pull_back = judges(structure)
+        self._judge, self._pull_back = objective_functions(structure)
         self._one_path = one_path(structure, box.layout)
         self._fused = self.single and self.limited  # one compiled function then does all the work
         if self._fused:
@@ -123,7 +123,10 @@ class Problem:
     def fix_events(self, x: np.ndarray) -> Problem:
         """Return this problem with its sampled events at the dates that they have under the policy `x`."""
         outputs, fixed, eventless = self.outputs(x), copy.copy(self), copy.copy(self)
-        fixed.sample, eventless.sample = self.sample.on(outputs["event_dates"]), self.sample.on(np.inf)
+        fixed.sample, eventless.sample = (
+            self.sample.with_event_dates(outputs["event_dates"]),
+            self.sample.with_event_dates(np.inf),
+        )
         # Any value that does not depend on the events serves as a twin, so 0 may stand for one that fails.
         twins = {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in eventless.outputs(x).items()}
         fixed._reference = jax.device_put(twins | {"probability": outputs["probability"]})

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
-from iamkit._assembly.assembly import split, spread
+from iamkit._assembly.assembly import parameters_from_vector, split
 from iamkit._basics.component import Location, label
 from iamkit._basics.types import Values
 from iamkit._contract.model import Variable
-from iamkit._engine.dataset import described
+from iamkit._engine.dataset import labelled_variable
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import LIMIT_TOLERANCE, Outputs, run
 from iamkit._solver.multistart import Solved
 from iamkit._solver.problem import Problem
-from iamkit._solver.unconstrained.search import Budget
+from iamkit._solver.unconstrained.search import IterationBudget
 
 
 @attrs.frozen
@@ -53,10 +53,13 @@ class Fit(NamedTuple):
     closest: float | None
 
 
-def report(plan: Plan, sample: Sample, solved: Solved, method: str, budget: Budget) -> Fit:
+def report(plan: Plan, sample: Sample, solved: Solved, method: str, budget: IterationBudget) -> Fit:
     """Judge where the search ended, and run it."""
     problem, outcome, optima = solved
-    fitted = {at: value if value.ndim else float(value) for at, value in spread(problem.box.layout, outcome.x).items()}
+    fitted = {
+        at: value if value.ndim else float(value)
+        for at, value in parameters_from_vector(problem.box.layout, outcome.x).items()
+    }
     outputs = {} if problem.plain else problem.outputs(outcome.x)
     objective, excesses = problem.judge(outputs) if outputs else (None, [])
     closest = None
@@ -113,7 +116,7 @@ def _add_shadow_prices(result: Outputs, plan: Plan, multipliers: list[np.ndarray
     for name, values in totals.items():
         limited = plan.variables[name]
         meaning = Variable(f"utils/({limited.units})", f"{limited.long_name}: shadow price of its limit")
-        result.data[f"{name}_shadow_price"] = described(plan.dims[name], values, meaning)
+        result.data[f"{name}_shadow_price"] = labelled_variable(plan.dims[name], values, meaning)
 
 
 def _infeasible(plan: Plan, outputs: Values, excesses: list[np.ndarray]) -> tuple[str, float]:

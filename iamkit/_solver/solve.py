@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iamkit._assembly.assembly import Assembly, spread
+from iamkit._assembly.assembly import Assembly, parameters_from_vector
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
@@ -14,16 +14,16 @@ from iamkit._solver.failed_paths import failed_paths, safe_start
 from iamkit._solver.multistart import Solved, best_of_several
 from iamkit._solver.outcome import TOLERANCE, Outcome
 from iamkit._solver.problem import Box, Problem
-from iamkit._solver.unconstrained.hessian import FEW, Curvature
-from iamkit._solver.unconstrained.lbfgs import Method, drive, hessian, lbfgs, polish
-from iamkit._solver.unconstrained.search import Budget, Search
+from iamkit._solver.unconstrained.hessian import FEW, HessianState
+from iamkit._solver.unconstrained.lbfgs import Method, hessian, lbfgs, minimize_with_restarts, polish
+from iamkit._solver.unconstrained.search import IterationBudget, Search
 
 REDRAWS = 12  # each round leaves only a sampling error of the change before it
 _AIM = 1e-8  # where evaluations are cheap, this pins down late years too
 _PILOT_PATHS = 1024  # enough to get within a few Newton steps of the optimum on all paths
 
 
-def solve(plan: Plan, box: Box, sample: Sample, method: Method, budget: Budget) -> Solved:
+def solve(plan: Plan, box: Box, sample: Sample, method: Method, budget: IterationBudget) -> Solved:
     """Return the best optimum found from the first policy, and from the plug-ins' guides."""
     aim = _AIM if plan.exact and method is lbfgs else TOLERANCE
 
@@ -34,7 +34,14 @@ def solve(plan: Plan, box: Box, sample: Sample, method: Method, budget: Budget) 
 
 
 def _solve_from(
-    start: Outcome, assembly: Assembly, plan: Plan, box: Box, sample: Sample, method: Method, aim: float, budget: Budget
+    start: Outcome,
+    assembly: Assembly,
+    plan: Plan,
+    box: Box,
+    sample: Sample,
+    method: Method,
+    aim: float,
+    budget: IterationBudget,
 ) -> tuple[Problem, Outcome]:
     x, tolerance = start.x, max(aim, TOLERANCE)
     whole_problem = Problem(assembly, box, sample)
@@ -55,7 +62,9 @@ def _solve_from(
     # Paths that fail under the first policy sit out, and rejoin as soon as a better one saves them.
     x, failed = safe_start(whole_problem, x)
     if failed.all():
-        run(assembly.override(spread(box.layout, x)), plan, sample)  # raises the error that names the cause
+        run(
+            assembly.override(parameters_from_vector(box.layout, x)), plan, sample
+        )  # raises the error that names the cause
     while True:
         problem = Problem(assembly, box, sample.select(sample.paths[~failed])) if failed.any() else whole_problem
         problem.calibrate(x)
@@ -74,13 +83,18 @@ def _solve_from(
 
 
 def _descend(
-    problem: Problem, start: Outcome, method: Method, tolerance: float, budget: Budget, pilot: Search | None = None
+    problem: Problem,
+    start: Outcome,
+    method: Method,
+    tolerance: float,
+    budget: IterationBudget,
+    pilot: Search | None = None,
 ) -> tuple[Outcome, Search | None]:
     """Solve from a start. The residual is NaN if the start cannot be evaluated."""
     if problem.limited:
         return solve_limited(problem, start, method, tolerance, budget), None
     search = Search(problem.loss, problem.box, start.x, budget, pilot.scale if pilot else None)
-    search.curvature = Curvature.of(problem)
+    search.curvature = HessianState.of(problem)
     if not search.valid:
         return Outcome(start.x, np.nan), None
     if pilot and method is lbfgs and len(start.x) <= FEW and (matrix := hessian(pilot)) is not None:
@@ -89,11 +103,13 @@ def _descend(
         method(search, tolerance)
     else:
         # On a few paths a wide look costs less than the solve.
-        drive(method, search, tolerance, cheap=len(problem.sample.paths) <= 64)
+        minimize_with_restarts(method, search, tolerance, cheap=len(problem.sample.paths) <= 64)
     return Outcome(search.best.x, search.residual(tolerance)), search
 
 
-def _descend_redrawing(problem: Problem, outcome: Outcome, method: Method, budget: Budget) -> tuple[Problem, Outcome]:
+def _descend_redrawing(
+    problem: Problem, outcome: Outcome, method: Method, budget: IterationBudget
+) -> tuple[Problem, Outcome]:
     """Solve with the dates of sampled events held, and draw them again under the answer until they settle."""
     for _ in range(REDRAWS):
         fixed = problem.fix_events(outcome.x)

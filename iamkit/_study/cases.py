@@ -11,7 +11,7 @@ from typing import Any
 
 import attrs
 
-from iamkit._assembly.variables import catalogue
+from iamkit._assembly.variables import scenario_variables
 from iamkit._basics import warnings as hearing
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names
@@ -19,7 +19,7 @@ from iamkit._basics.introspection.dependencies import Facts
 from iamkit._basics.introspection.packages import digest
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import check_cases
-from iamkit._engine.plan import Plan, draws_in_use
+from iamkit._engine.plan import Plan, resolve_sampling
 from iamkit._files.disk import PathLike
 from iamkit._scenario.result import Result, as_saved
 from iamkit._scenario.scenario import Scenario, assembly_of
@@ -55,7 +55,7 @@ class Case:
         if not isinstance(self.optimize, bool):
             raise IamkitError(f"`optimize` is {self.optimize!r}. Give True or False.")
         _options(self)
-        variables = catalogue(assembly, assembly.setting())
+        variables = scenario_variables(assembly, assembly.setting())
         for argument in ("keep", "bands", "means"):
             for name in getattr(self, argument) or ():
                 if name not in variables:
@@ -185,7 +185,7 @@ def _memory(case: Case) -> int:
     options, assembly = _options(case), assembly_of(case.scenario)
     steps, named = len(assembly.grid), [*(options["keep"] or ()), *options.get("bands", ())]
     everything = options["keep"] is None and not named and options.get("means") is None
-    variables = len(catalogue(assembly, assembly.setting())) if everything else len(named)
+    variables = len(scenario_variables(assembly, assembly.setting())) if everything else len(named)
     branches = (steps + 1) ** len(assembly.events()) if options["sampling"] == "tree" else 1
     return 8 * (options["paths"] or 1) * branches * steps * max(len(assembly.model.regions), 1) * (variables + 2)
 
@@ -201,7 +201,7 @@ def _repeat_warnings(name: str, heard: str) -> str:
 
 def _options(case: Case) -> dict[str, Any]:
     """Return the checked arguments of a case. A study gives its paths to all cases, but only random ones have any."""
-    paths, seed, sampling = draws_in_use(assembly_of(case.scenario), case.paths, case.seed, case.sampling)
+    paths, seed, sampling = resolve_sampling(assembly_of(case.scenario), case.paths, case.seed, case.sampling)
     outputs = {"keep": case.keep, "bands": case.bands or (), "means": case.means}
     if paths is None:
         return {"paths": None, "seed": 0, "sampling": "sobol"} | (outputs if case.means is not None else {"keep": None})

@@ -20,12 +20,12 @@ from iamkit.testing._regions import check_regions
 from iamkit.testing._runs import check_runs
 from iamkit.testing._slopes import check_slopes
 from iamkit.testing._stand_ins import IdleStream, NoisyRates, SmallModel
-from iamkit.testing._trial import Trial, no_slips, only_slips
+from iamkit.testing._trial import Trial, warnings_as_failures, without_warnings
 
 
 def check_model(model: Model, grid: TimeGrid | None = None) -> None:
     """Check shapes, units, purity, batching and causality, derivatives against differences, and that levers act."""
-    with only_slips():
+    with without_warnings():
         scenario, name = Scenario(model, grid), type(model).__name__
         if not re.search(r"\d{4}", model.currency):
             raise IamkitError(f'{name}.currency is {model.currency!r}. State the price year, as in "2010 USD".')
@@ -50,10 +50,10 @@ def check_plugin(plugin: Plugin, scenario: Scenario | None = None) -> None:
         scenario: What to attach it to. By default, a small model on an uneven grid from 2020 to 2220.
             Random rates are added unless there are some.
     """
-    with only_slips():
+    with without_warnings():
         scenario = scenario or Scenario(SmallModel())
         position = len(assembly_of(scenario, "check_plugin").attached) + 1
-        with no_slips():
+        with warnings_as_failures():
             check_plugin_class(plugin)
         scenario = scenario.attach(plugin)
         if not assembly_of(scenario).one("discounting"):

@@ -8,14 +8,14 @@ import jax
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.requirements import line_for
+from iamkit._assembly.requirements import instruction_for_lever
 from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
 from iamkit._contract.feedback import Feedback
-from iamkit._engine.loop import PULLED, Changes
+from iamkit._engine.loop import LEVER_PREFIX, Changes
 from iamkit._engine.path import PathRun
 from iamkit.testing._runs import check_causal
-from iamkit.testing._trial import Trial, some_luck
+from iamkit.testing._trial import Trial, example_feedback_draws
 
 _PULSE = 1e-3
 
@@ -41,7 +41,7 @@ def check_honoured(assembly: Assembly, levers: Iterable[str]) -> None:
         if not reached:
             raise IamkitError(
                 f"{name} declares the lever {lever!r}, but it does not reach {target} as it should. In `produce`, "
-                f"{line_for(lever)}, or take it out of `levers`."
+                f"{instruction_for_lever(lever)}, or take it out of `levers`."
             )
 
 
@@ -52,9 +52,14 @@ def check_pulled(trial: Trial, feedback: Feedback) -> None:
     for name in feedback.controls(assembly.grid):
         start, upper = np.asarray(setting.controls[name].start), np.asarray(setting.controls[name].upper)
         opened[name] = start + np.where(np.isfinite(upper), (upper - start) / 2, 1)
-    steps = jit(lambda: PathRun(assembly, changes=Changes(controls=opened), luck=some_luck(assembly)).steps, "once")()
+    steps = jit(
+        lambda: (
+            PathRun(assembly, changes=Changes(controls=opened), feedback_draws=example_feedback_draws(assembly)).steps
+        ),
+        "once",
+    )()
     for lever in feedback.levers:
-        if (np.asarray(steps[PULLED + lever]) == (lever == "output_level")).all():
+        if (np.asarray(steps[LEVER_PREFIX + lever]) == (lever == "output_level")).all():
             raise IamkitError(
                 f"{trial.name} declares the lever {lever!r}, but leaves it at rest in every step. Return its value "
                 "from `pull` and hand on the state, check it with fields at which it acts, or take it out of `levers`."

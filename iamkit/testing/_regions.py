@@ -6,14 +6,14 @@ import jax
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.variables import catalogue
+from iamkit._assembly.variables import scenario_variables
 from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import Values
 from iamkit._contract.model import Model
 from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit.testing._stand_ins import SmallModel, SplitModel
-from iamkit.testing._trial import Trial, no_slips, one_path
+from iamkit.testing._trial import Trial, one_path, warnings_as_failures
 
 
 def check_regions(trial: Trial, values: Values) -> None:
@@ -37,11 +37,11 @@ def check_regions(trial: Trial, values: Values) -> None:
         return  # It refuses regions, or needs more than the small model has.
     remedy = "Or refuse a model that has `regions` in `check`."
     try:
-        with no_slips():
+        with warnings_as_failures():
             totals = run(split)
     except IamkitError as error:
         raise IamkitError(f"{name} fails on a model with regions: {error} {remedy}") from error
-    for key in catalogue(split, split.setting()):
+    for key in scenario_variables(split, split.setting()):
         total, whole = totals.get(f"world_{key}", totals.get(key)), values.get(key)
         if whole is None or total is None or total.shape != whole.shape or not np.isfinite(whole).all():
             continue

@@ -9,13 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._assembly.variables import catalogue
+from iamkit._assembly.variables import scenario_variables
 from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import Values
 from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.plan import Plan
-from iamkit.testing._trial import Trial, no_slips, one_path
+from iamkit.testing._trial import Trial, one_path, warnings_as_failures
 
 
 def check_runs(trial: Trial) -> Values:
@@ -31,8 +31,8 @@ def check_runs(trial: Trial) -> Values:
             )
 
     # A new function each time, so that JAX traces the author's code again.
-    with no_slips():
-        catalogue(trial.assembly, trial.assembly.setting())
+    with warnings_as_failures():
+        scenario_variables(trial.assembly, trial.assembly.setting())
         first, second = (jit(lambda *given: one_path(*given), "once").lower(assembly, noise[0]) for _ in range(2))
     if first.as_text() != second.as_text():
         raise IamkitError(

@@ -14,7 +14,7 @@ from iamkit._assembly.assembly import Assembly
 from iamkit._basics.errors import IamkitError, IamkitWarning
 from iamkit._basics.types import Values
 from iamkit._contract.plugin import Constraint, Objective
-from iamkit._engine.events import Luck
+from iamkit._engine.events import FeedbackDraws
 from iamkit._engine.loop import Changes
 from iamkit._engine.path import PathRun
 from iamkit._engine.rates import random_rates
@@ -37,18 +37,20 @@ class Trial:
         self.noise = np.random.default_rng(0).standard_normal((2, len(assembly.grid), size))
 
 
-def some_luck(assembly: Assembly) -> Luck:
+def example_feedback_draws(assembly: Assembly) -> FeedbackDraws:
     """Return fixed shocks, with every event in the middle of the grid."""
     steps, generator = len(assembly.grid), np.random.default_rng(1)
     shocks = [generator.standard_normal((steps, each.shocks)) for each in assembly.all("feedback")]
     never = jnp.full(len(assembly.events()), jnp.inf)
-    return Luck(tuple(map(jnp.asarray, shocks)), never, never).on(float(steps // 2))
+    return FeedbackDraws(tuple(map(jnp.asarray, shocks)), never, never).with_event_dates(float(steps // 2))
 
 
 def one_path(assembly: Assembly, noise: Any, pulses: Values | None = None) -> Values:
     """Return every variable of one path, and what objectives and constraints make of them."""
     rates = random_rates(assembly, noise) if assembly.one("discounting") else None
-    values = PathRun(assembly, rates, changes=Changes(pulses=pulses or {}), luck=some_luck(assembly)).everything()
+    values = PathRun(
+        assembly, rates, changes=Changes(pulses=pulses or {}), feedback_draws=example_feedback_draws(assembly)
+    ).everything()
     judged = {name: jnp.stack([array, 1.01 * array]) for name, array in values.items()}
     for plugin in assembly.plugins():
         if isinstance(plugin, Objective):
@@ -60,7 +62,7 @@ def one_path(assembly: Assembly, noise: Any, pulses: Values | None = None) -> Va
 
 
 @contextmanager
-def only_slips() -> Iterator[None]:
+def without_warnings() -> Iterator[None]:
     """Silence what a user is told about a scenario's settings. That says nothing about the author's code."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IamkitWarning)
@@ -68,7 +70,7 @@ def only_slips() -> Iterator[None]:
 
 
 @contextmanager
-def no_slips() -> Iterator[None]:
+def warnings_as_failures() -> Iterator[None]:
     """Fail where the kernel would only warn. Its guards speak while tracing, so trace a new function in here."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", IamkitWarning)

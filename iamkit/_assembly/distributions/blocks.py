@@ -8,22 +8,22 @@ import attrs
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.distributions.dependence import Copula, Member, Rows
+from iamkit._assembly.distributions.dependence import Copula, JointMember, TableRows
 from iamkit._assembly.distributions.marginal import Independent, entries, is_distribution, quantiles, width
 from iamkit._basics.component import is_number, is_static, lookup
 from iamkit._basics.errors import IamkitError
 from iamkit._contract.plugin import Metric
 
 
-def is_law(value: object) -> bool:
-    return isinstance(value, Independent | Member) or is_distribution(value)
+def is_uncertain(value: object) -> bool:
+    return isinstance(value, Independent | JointMember) or is_distribution(value)
 
 
 @attrs.frozen(eq=False)
-class Factor:
+class IndependentBlock:
     """One parameter, or several that a `source` ties together, with the law and the shape of each."""
 
-    source: Rows | Copula | None
+    source: TableRows | Copula | None
     laws: dict[str, Any] = attrs.Factory(dict)
     shapes: dict[str, tuple[int, ...]] = attrs.Factory(dict)
     columns: list[int] = attrs.Factory(list)
@@ -31,13 +31,13 @@ class Factor:
     @property
     def width(self) -> int:
         """The number of shares that one draw takes."""
-        if isinstance(self.source, Rows):
+        if isinstance(self.source, TableRows):
             return 1
         return sum(width(law, self.shapes[path]) for path, law in self.laws.items())
 
     def draw(self, shares: np.ndarray, in_order: bool = False) -> dict[str, np.ndarray]:
         """Return each parameter's value for each row of shares."""
-        if isinstance(self.source, Rows):
+        if isinstance(self.source, TableRows):
             rows = self.source.pick(shares[:, 0], in_order)
             return {path: _spread(values[rows], self.shapes[path]) for path, values in self.laws.items()}
         if self.source:
@@ -55,16 +55,16 @@ def _spread(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.broadcast_to(values.reshape(-1, *(1,) * len(shape)), (len(values), *shape))
 
 
-def factors(assembly: Assembly) -> list[Factor]:
+def independent_blocks(assembly: Assembly) -> list[IndependentBlock]:
     """Return the factors in the alphabetical order of their first paths, which is that of their shares."""
     shapes = {path: np.shape(value) for path, *_, value in assembly.fields() if path in assembly.uncertain}
-    found: dict[object, Factor] = {}
+    found: dict[object, IndependentBlock] = {}
     for path, given in sorted(assembly.uncertain.items()):
         law = given
         if hasattr(law, "xk") and np.ndim(law.xk) == 1:  # a discrete law by its values is a table of one column
-            law = Member(Rows.weighted(len(law.xk), law.pk), np.array(law.xk, dtype=float))
-        source = law.source if isinstance(law, Member) else None
-        factor = found.setdefault(source or path, Factor(source))
+            law = JointMember(TableRows.weighted(len(law.xk), law.pk), np.array(law.xk, dtype=float))
+        source = law.source if isinstance(law, JointMember) else None
+        factor = found.setdefault(source or path, IndependentBlock(source))
         factor.laws[path], factor.shapes[path] = law.law if source else law, shapes[path]
         factor.columns.extend(law.columns if source else ())
     return list(found.values())
@@ -72,23 +72,23 @@ def factors(assembly: Assembly) -> list[Factor]:
 
 def own_shape(law: Any) -> tuple[int, ...] | None:
     """Return the shape that a law states by listing entries, if it does."""
-    if isinstance(law, Member):
-        return law.law.shape[1:] or None if isinstance(law.source, Rows) else own_shape(law.law)
+    if isinstance(law, JointMember):
+        return law.law.shape[1:] or None if isinstance(law.source, TableRows) else own_shape(law.law)
     return entries(law).shape or None if isinstance(law, Independent) else None
 
 
-def typical(law: Any, shape: tuple[int, ...], share: float = 0.5) -> np.ndarray:
+def typical_value(law: Any, shape: tuple[int, ...], share: float = 0.5) -> np.ndarray:
     """Return a value that the law can give: a quantile, or a row of its table."""
-    if not isinstance(law, Member):
+    if not isinstance(law, JointMember):
         return quantiles(law, np.full((1, width(law, shape)), share), shape)[0]
     if isinstance(law.source, Copula):
-        return typical(law.law, shape, share)
+        return typical_value(law.law, shape, share)
     return _spread(law.law[attrs.evolve(law.source, evenly=False).pick(np.full(1, share), False)], shape)[0]
 
 
 def checked_median(path: str, law: Any, shape: tuple[int, ...]) -> np.ndarray:
     try:
-        if (median := typical(law, shape)).shape == shape and np.isfinite(median).all():
+        if (median := typical_value(law, shape)).shape == shape and np.isfinite(median).all():
             return median
     except (TypeError, ValueError):
         pass

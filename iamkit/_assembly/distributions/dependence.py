@@ -14,7 +14,7 @@ _ROUNDING = 1e-9
 
 
 @attrs.frozen(eq=False)
-class Rows:
+class TableRows:
     """The choice of a row for each path.
 
     Attributes:
@@ -28,7 +28,7 @@ class Rows:
     evenly: bool = True
 
     @classmethod
-    def weighted(cls, count: int, weights: Any) -> Rows:
+    def weighted(cls, count: int, weights: Any) -> TableRows:
         if weights is None:
             return cls(count)
         try:
@@ -88,7 +88,7 @@ class Copula:
 
 
 @attrs.frozen(eq=False)
-class Member:
+class JointMember:
     """One parameter's part in a joint law. Members with the same `source` are drawn together.
 
     Attributes:
@@ -99,12 +99,12 @@ class Member:
         unit: The unit that a table states, until it is converted to the parameter's.
     """
 
-    source: Rows | Copula
+    source: TableRows | Copula
     law: Any
     columns: tuple[int, ...] = ()
     regions: tuple[str, ...] = ()
     unit: str | None = None
 
     def __repr__(self) -> str:
-        kind = f"table of {self.source.count} draws" if isinstance(self.source, Rows) else "correlated law"
+        kind = f"table of {self.source.count} draws" if isinstance(self.source, TableRows) else "correlated law"
         return f"<part of a {kind}>"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from iamkit._assembly.distributions.dependence import Copula, Member, Rows
+from iamkit._assembly.distributions.dependence import Copula, JointMember, TableRows
 from iamkit._assembly.distributions.marginal import Independent, holds_distribution, is_distribution
 from iamkit._basics.errors import IamkitError
 
@@ -66,7 +66,7 @@ def is_table_of_draws(parameters: Any) -> bool:
     return hasattr(parameters, "columns")
 
 
-def _table(table: Any, weights: Any) -> dict[str, Member]:
+def _table(table: Any, weights: Any) -> dict[str, JointMember]:
     columns = {name: table[name] for name in table}
     if isinstance(weights, str):
         if weights not in columns:
@@ -78,9 +78,9 @@ def _table(table: Any, weights: Any) -> dict[str, Member]:
     values = {name: _numbers(name, column) for name, column in zip(columns, aligned, strict=True)}
     if len(counts := {len(column) for column in values.values()}) > 1:
         raise IamkitError(f"The columns of a table of draws have {sorted(counts)} rows. Give all the same number.")
-    rows = Rows.weighted(counts.pop(), weights)
+    rows = TableRows.weighted(counts.pop(), weights)
     return {
-        name: Member(rows, values[name], regions=_regions(column), unit=_unit(column))
+        name: JointMember(rows, values[name], regions=_regions(column), unit=_unit(column))
         for name, column in zip(columns, aligned, strict=True)
     }
 
@@ -143,7 +143,7 @@ def _unit(column: Any) -> str | None:
     return None if unit in ("", "unknown") or unit.startswith("that of") else unit
 
 
-def _correlated(laws: Mapping[str, Any], correlation: Any) -> dict[str, Member]:
+def _correlated(laws: Mapping[str, Any], correlation: Any) -> dict[str, JointMember]:
     for path, law in laws.items():
         if not is_distribution(law):
             raise IamkitError(
@@ -154,7 +154,7 @@ def _correlated(laws: Mapping[str, Any], correlation: Any) -> dict[str, Member]:
     if isinstance(correlation, Mapping) or hasattr(correlation, "columns"):
         correlation = _by_label(correlation, list(laws))
     copula = Copula.checked(correlation, len(laws))
-    return {path: Member(copula, law, (column,)) for column, (path, law) in enumerate(laws.items())}
+    return {path: JointMember(copula, law, (column,)) for column, (path, law) in enumerate(laws.items())}
 
 
 def _by_label(matrix: Any, paths: list[str]) -> Any:
@@ -172,7 +172,7 @@ def is_multivariate_normal(value: object) -> bool:
     return type(value).__name__ == "multivariate_normal_frozen"
 
 
-def normal_members(paths: Any, normal: Any) -> dict[str, Member]:
+def normal_members(paths: Any, normal: Any) -> dict[str, JointMember]:
     """Spread a multivariate normal over a tuple of paths, or over the entries of one array."""
     from scipy import stats
 
@@ -184,4 +184,4 @@ def normal_members(paths: Any, normal: Any) -> dict[str, Member]:
     if isinstance(paths, tuple):
         return _correlated(dict(zip(paths, laws, strict=True)), correlation)
     law = Independent(laws) if normal.dim > 1 else laws[0]
-    return {paths: Member(Copula.checked(correlation, normal.dim), law, tuple(range(normal.dim)))}
+    return {paths: JointMember(Copula.checked(correlation, normal.dim), law, tuple(range(normal.dim)))}

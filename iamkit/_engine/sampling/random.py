@@ -66,7 +66,7 @@ def event_thresholds(owner: str, paths: int, seed: int) -> np.ndarray:
     return -np.log1p(-np.ravel(shares, order="F")[:paths])
 
 
-def parameter_shares(dimensions: int, paths: int, seed: int, sampling: str) -> np.ndarray:
+def parameter_uniforms(dimensions: int, paths: int, seed: int, sampling: str) -> np.ndarray:
     """Return points in the unit cube, one row for each path."""
     from scipy.stats import qmc
 

@@ -23,7 +23,7 @@ class Read(BaseException):
     """A check has used a further parameter. It is no `Exception`, so that the check's own handlers let it through."""
 
 
-class Tripwire:
+class TrackedValue:
     """Stands in for a value. It tells its type and shape, and any other use is recorded and ends the check."""
 
     def __init__(self, location: Location, shape: tuple[int, ...], read: set[Location]) -> None:
@@ -51,7 +51,7 @@ class Tripwire:
 _BINARY = "add sub mul matmul truediv floordiv mod divmod pow"
 _OTHER = "lt le gt ge eq ne hash bool float int index round neg pos abs iter getitem contains array repr str format"
 for _name in [*_BINARY.split(), *(f"r{name}" for name in _BINARY.split()), *_OTHER.split()]:
-    setattr(Tripwire, f"__{_name}__", Tripwire.trip)
+    setattr(TrackedValue, f"__{_name}__", TrackedValue.trip)
 
 
 def _is_ours(function: object) -> bool:
@@ -73,7 +73,7 @@ def _read_by_controls(structure: Structure, layout: Layout) -> frozenset[Locatio
     read: set[Location] = set()
 
     def controls(vector: Any) -> Any:
-        wires = {at: Tripwire(at, shape, read) for at, shape in layout if at not in read}
+        wires = {at: TrackedValue(at, shape, read) for at, shape in layout if at not in read}
         return structure.unpack((vector, None)).override(wires).setting().controls
 
     vector = jax.ShapeDtypeStruct((sum(int(np.prod(shape)) for shape in structure.shapes),), float)
@@ -98,7 +98,7 @@ class _WithControls(Assembly):
         return setting
 
 
-class Probe:
+class ReadTracker:
     """Tries values for the parameters in `read`, which grows whenever a check touches another of `layout`."""
 
     def __init__(self, assembly: Assembly, layout: Layout) -> None:
@@ -106,7 +106,7 @@ class Probe:
         self._for_controls = _read_by_controls(assembly.flatten()[0], layout)
         converts = any(not _is_ours(attribute.converter) for _, at, attribute, _ in assembly.fields() if at in shapes)
         self.read = set(shapes if converts else self._for_controls)
-        self._wired = assembly.override({at: Tripwire(at, shape, self.read) for at, shape in layout})
+        self._wired = assembly.override({at: TrackedValue(at, shape, self.read) for at, shape in layout})
         owners = sorted({at[:depth] for at in shapes for depth in range(1, len(at))}, key=len, reverse=True)
         self._validators = {at: list(_own_validators(lookup(assembly.parts, at))) for at in owners}
         self._settled: set[Location] = set()

@@ -14,14 +14,14 @@ import numpy as np
 
 from iamkit._basics.component import Location, lookup
 from iamkit._basics.errors import IamkitError, blame
-from iamkit._basics.resources import workers
+from iamkit._basics.resources import cpu_count
 from iamkit._basics.types import Values
 from iamkit._engine.compiled import Chunk, rates_function
-from iamkit._engine.events import Luck
+from iamkit._engine.events import FeedbackDraws
 from iamkit._engine.plan import Plan
 from iamkit._engine.rates import Rates, records_bonds
-from iamkit._engine.sampling.parameter_draws import dimensions, draw
-from iamkit._engine.sampling.random import Noise, event_thresholds, parameter_shares
+from iamkit._engine.sampling.parameter_draws import count_uniforms, draw_parameters
+from iamkit._engine.sampling.random import Noise, event_thresholds, parameter_uniforms
 
 T = TypeVar("T")
 
@@ -47,13 +47,13 @@ class Sample:
         self.invalid: dict[int, str] = {}
         if uncertain:
             if shares is None:
-                shares = parameter_shares(dimensions(assembly), count, seed, plan.sampling)
-            self.drawn, self.invalid = draw(assembly, shares)
+                shares = parameter_uniforms(count_uniforms(assembly), count, seed, plan.sampling)
+            self.drawn, self.invalid = draw_parameters(assembly, shares)
         if self.branches > 1:
             self.drawn = {at: draws.repeat(self.branches, axis=0) for at, draws in self.drawn.items()}
             self.invalid = {k * self.branches + b: why for k, why in self.invalid.items() for b in range(self.branches)}
         self.paths = np.delete(np.arange(plan.count), list(self.invalid))
-        self._draw_luck(plan, seed)
+        self._draw_for_feedbacks(plan, seed)
         if not len(self.paths):
             raise IamkitError(f"Every draw is invalid, as in: {self.invalid[0]}. Move the distributions.")
         self._stored: list[Rates | None] = []
@@ -68,7 +68,7 @@ class Sample:
             self._bytes_of_bonds = records_bonds(assembly) * 8 * len(assembly.grid) * assembly.setting().bond_horizon
             self._simulate_rates()
 
-    def _draw_luck(self, plan: Plan, seed: int) -> None:
+    def _draw_for_feedbacks(self, plan: Plan, seed: int) -> None:
         assembly, count = plan.assembly, plan.paths or 1
         self._shocks = [
             Noise(assembly.grid.from_date_to_date, shocks, count, seed, ".".join(place)) if shocks else None
@@ -82,19 +82,19 @@ class Sample:
         elif assembly.events():
             self._thresholds = np.array([event_thresholds(".".join(at), count, seed) for at in assembly.events()])
 
-    def on(self, dates: np.ndarray | float) -> Sample:
+    def with_event_dates(self, dates: np.ndarray | float) -> Sample:
         """Return this sample with its events at fixed dates, given by path in use and event. Infinity is never."""
         fixed = copy.copy(self)
         fixed._thresholds, fixed._dates = np.full_like(self._dates, np.inf), self._dates.copy()
         fixed._dates[:, self.paths] = np.transpose(dates)
         return fixed
 
-    def luck(self, paths: np.ndarray, size: int = 0) -> Luck | None:
+    def feedback_draws(self, paths: np.ndarray, size: int = 0) -> FeedbackDraws | None:
         if not (len(self._dates) or any(self._shocks)):
             return None
         paths = np.resize(paths, size or self.size)
         shocks = tuple(noise and noise(paths // self.branches) for noise in self._shocks)
-        return Luck(shocks, self._thresholds[:, paths], self._dates[:, paths])  # type: ignore[arg-type]
+        return FeedbackDraws(shocks, self._thresholds[:, paths], self._dates[:, paths])  # type: ignore[arg-type]
 
     def _simulate_rates(self, known: Sequence[Rates | None] = ()) -> None:
         """Store the rates of each chunk, of which the first may be known, and find the rescaling."""
@@ -133,12 +133,12 @@ class Sample:
 
     def chunk(self, number: int) -> Chunk:
         paths, stored = self.members(number), self._stored[number] if self._stored else None
-        return self.chunk_of(paths) if stored is None else Chunk(self._draws(paths), stored, self.luck(paths))
+        return self.chunk_of(paths) if stored is None else Chunk(self._draws(paths), stored, self.feedback_draws(paths))
 
     def chunk_of(self, paths: np.ndarray) -> Chunk:
         drawn, noise = self.inputs(paths)
         rates = None if noise is None else jax.block_until_ready(self._rates(self._numbers, drawn, noise))
-        return Chunk(drawn, rates, self.luck(paths))
+        return Chunk(drawn, rates, self.feedback_draws(paths))
 
     def select(self, paths: np.ndarray) -> Sample:
         """Return the sample of some paths, with discount factors rescaled among themselves."""
@@ -157,11 +157,11 @@ class Sample:
         if len(self) == 1:
             yield function(0)
             return
-        with ThreadPoolExecutor(workers()) as pool:
+        with ThreadPoolExecutor(cpu_count()) as pool:
             waiting: deque[Future[T]] = deque()
             for number in range(len(self)):
                 waiting.append(pool.submit(function, number))
-                if len(waiting) > 2 * workers():
+                if len(waiting) > 2 * cpu_count():
                     yield waiting.popleft().result()
             while waiting:
                 yield waiting.popleft().result()

@@ -17,7 +17,7 @@ from iamkit._assembly.assembly import Assembly
 from iamkit._basics import warnings as hearing
 from iamkit._basics.component import Location, replace
 from iamkit._basics.errors import IamkitError
-from iamkit._engine.sampling.read_tracking import Probe
+from iamkit._engine.sampling.read_tracking import ReadTracker
 
 
 class Axis(NamedTuple):
@@ -32,12 +32,14 @@ class _Restart(Exception):
     """More parameters are read than was known."""
 
 
-class _Judge:
+class _Validator:
     def __init__(self, assembly: Assembly, drawn: dict[Location, np.ndarray], axes: Sequence[Axis]) -> None:
         self._assembly, self._drawn, self._axes = assembly, drawn, axes
         # A few corners are checked sooner than a probe is made.
         few = len(axes) <= 4 and not any(axis.discrete for axis in axes)
-        self._probe = None if few else Probe(assembly, tuple((at, draws.shape[1:]) for at, draws in drawn.items()))
+        self._probe = (
+            None if few else ReadTracker(assembly, tuple((at, draws.shape[1:]) for at, draws in drawn.items()))
+        )
         self._read = self._probe.read if self._probe else set(drawn)
         self._verdicts: dict[bytes, str] = {}
         self._spans: dict[Axis, float] = {}
@@ -108,11 +110,11 @@ class _Judge:
         return ""
 
 
-def refusals(
+def invalid_draws(
     assembly: Assembly, drawn: dict[Location, np.ndarray], axes: Sequence[Axis], paths: np.ndarray
 ) -> dict[int, str]:
     """Return the reason for each of these paths that would be refused as plain numbers."""
-    judge = _Judge(assembly, drawn, axes)
+    judge = _Validator(assembly, drawn, axes)
     # What there is to say about the scenario was said when it was made.
     with hearing.collected():
         while len(paths):

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._basics.component import culprit
+from iamkit._basics.component import full_name
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.types import PyTree, Values
@@ -27,12 +27,12 @@ def first_state(component: object, method: str, state: PyTree) -> PyTree:
         kind = getattr(leaf, "dtype", np.dtype(float))
         if jnp.issubdtype(kind, jax.dtypes.prng_key) or kind == np.uint32:
             raise IamkitError(
-                f"{culprit(component)}.{method} returns a random key, which would give every path the same draws and "
+                f"{full_name(component)}.{method} returns a random key, which would give every path the same draws and "
                 "ignore the seed. Derive from iamkit.Feedback, set `shocks`, and take them from `step.shocks`."
             )
         if jnp.issubdtype(kind, np.integer) and not getattr(leaf, "weak_type", False):
             warn(
-                f"{culprit(component)}.{method} returns integers, but a state is carried as floats, which neither "
+                f"{full_name(component)}.{method} returns integers, but a state is carried as floats, which neither "
                 "index nor wrap around. Return floats, and count steps with `step.index`."
             )
     return as_floats(state)
@@ -47,7 +47,7 @@ def same_layout(component: object, method: str, new: PyTree, old: PyTree) -> PyT
     shapes = [jax.tree.map(lambda leaf: str(np.shape(leaf)), state) for state in (new, old)]
     if shapes[0] != shapes[1]:
         raise IamkitError(
-            f"{culprit(component)}.{method} returns a state with the shapes {shapes[0]}, but was given "
+            f"{full_name(component)}.{method} returns a state with the shapes {shapes[0]}, but was given "
             f"{shapes[1]}. Keep the same keys and shapes in every step, the initial state included."
         )
     return as_floats(new)
@@ -57,7 +57,7 @@ def require(
     owner: object, method: str, values: Any, names: Iterable[str], shape: tuple[int, ...] | None = None
 ) -> Values:
     """Pick the named values, and say which is missing or misshapen."""
-    where, picked = f"{culprit(owner)}.{method}", {}
+    where, picked = f"{full_name(owner)}.{method}", {}
     for name in names:
         if not isinstance(values, Mapping) or name not in values:
             raise IamkitError(f"{where} does not return {name!r}. Return a dict that includes it.")

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.variables import catalogue
+from iamkit._assembly.variables import scenario_variables
 from iamkit._basics.types import PyTree, Values
 from iamkit._contract.model import Variable
 from iamkit._contract.setting import Setting
@@ -54,7 +54,7 @@ def world(values: Mapping[str, jax.Array], name: str, variable: Variable, dims: 
     return (values[name] * values["gross_output"]).sum(-1) / values["gross_output"].sum(-1)
 
 
-class Reading:
+class KnownValues:
     """What the plug-ins of one assembly read.
 
     Attributes:
@@ -67,7 +67,7 @@ class Reading:
         read = {name for plugin in assembly.plugins() for name in plugin.reads}
         self.parameters = {path: x for path, *_, x in assembly.fields() if path in read} if read else {}
         self.names = read - self.parameters.keys()
-        self._variables = catalogue(assembly, setting) if self.names else {}
+        self._variables = scenario_variables(assembly, setting) if self.names else {}
         if assembly.model.regions and (self.names or assembly.all("feedback")):
             self.names.add("gross_output")  # it weighs the regions
         self.settled: set[str] = set()

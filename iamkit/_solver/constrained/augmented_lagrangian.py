@@ -15,9 +15,9 @@ from scipy.special import logsumexp, softmax
 from iamkit._engine.simulate import LIMIT_TOLERANCE
 from iamkit._solver.outcome import Outcome
 from iamkit._solver.problem import Problem
-from iamkit._solver.unconstrained.hessian import Curvature
-from iamkit._solver.unconstrained.lbfgs import Method, drive, lbfgs
-from iamkit._solver.unconstrained.search import Budget, Search
+from iamkit._solver.unconstrained.hessian import HessianState
+from iamkit._solver.unconstrained.lbfgs import Method, lbfgs, minimize_with_restarts
+from iamkit._solver.unconstrained.search import IterationBudget, Search
 
 _ROUNDS = 60  # each must cut the miss by 4 or raise the penalty by 4, so this spans any range of scales
 _FIRST_PENALTY, _MOST_PENALTY = 10, 1e8  # times the curvature of welfare; beyond the last, rounding hides welfare
@@ -32,7 +32,7 @@ _PROBES = 8  # random directions, which find the size of a gradient to about a q
 
 
 @attrs.frozen(eq=False)
-class _Penalised:
+class _AugmentedLagrangian:
     """The augmented Lagrangian, as a function of the objective and the excesses."""
 
     multipliers: np.ndarray
@@ -67,7 +67,9 @@ def _leverage(problem: Problem, search: Search, excess: np.ndarray) -> np.ndarra
     return np.sqrt(np.maximum(squares, np.median(squares[moves]) * 1e-4 if moves.any() else 1.0))
 
 
-def solve_penalised(problem: Problem, start: Outcome, method: Method, tolerance: float, budget: Budget) -> Outcome:
+def solve_augmented_lagrangian(
+    problem: Problem, start: Outcome, method: Method, tolerance: float, budget: IterationBudget
+) -> Outcome:
     x, excess = start.x, problem.excess(start.x)
     multipliers = start.multipliers if start.multipliers.size else np.zeros(len(excess))
     plain = Search(problem.loss, problem.box, x, budget)
@@ -75,15 +77,15 @@ def solve_penalised(problem: Problem, start: Outcome, method: Method, tolerance:
     penalty = _FIRST_PENALTY / leverage**2
     goal, stalls, residual, violation, checked = _FIRST_GOAL, 0, np.inf, np.inf, False
     previous = np.full(len(excess), np.inf)
-    curvature, patience = Curvature.of(problem) if method is lbfgs else None, budget.used + _PATIENCE
+    curvature, patience = HessianState.of(problem) if method is lbfgs else None, budget.used + _PATIENCE
     for _ in range(_ROUNDS):
-        merit = _Penalised(multipliers, penalty)
+        merit = _AugmentedLagrangian(multipliers, penalty)
         search = Search(functools.partial(problem.loss, merit=merit), problem.box, x, budget)
         if curvature:
             search.curvature, curvature.penalty = curvature, merit
             if budget.used >= patience:
                 curvature.take_up()
-        drive(method, search, goal)
+        minimize_with_restarts(method, search, goal)
         x, residual = search.best.x, search.residual(goal)
         excess = problem.excess(x)
         # Off by an excess, or by slack under a positive multiplier.
@@ -127,7 +129,7 @@ def solve_penalised(problem: Problem, start: Outcome, method: Method, tolerance:
     return Outcome(x, max(residual, gap / 10), multipliers, violation)
 
 
-def _closest(problem: Problem, x: np.ndarray, budget: Budget) -> Outcome:
+def _closest(problem: Problem, x: np.ndarray, budget: IterationBudget) -> Outcome:
     """Minimise the largest excess, through ever sharper smooth maxima (Nesterov 2005).
 
     A smooth maximum errs by its width times the log of the count, so the last one is good to about 0.2 %.
@@ -143,7 +145,7 @@ def _closest(problem: Problem, x: np.ndarray, budget: Budget) -> Outcome:
         # Only a verdict is needed, so a stage gets a bounded share and a goal relative to the miss.
         search = Search(functools.partial(problem.loss, merit=merit), problem.box, x, budget)
         with budget.at_most(500):
-            drive(lbfgs, search, 1e-4 * np.sqrt(worst))
+            minimize_with_restarts(lbfgs, search, 1e-4 * np.sqrt(worst))
         x = search.best.x
     reached = float(problem.excess(x).max())
     # If sharpening still halves the excess, the limit may be just attainable.

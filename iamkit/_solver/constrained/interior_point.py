@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg.blas import dsyrk
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from iamkit._solver.constrained.nlp import Program, Value
+from iamkit._solver.constrained.nlp import NonlinearProgram, Value
 
 _LAST_BARRIER = 1e-14  # slacks are then as small as the rounding of the excesses
 _CENTRED = 10  # the barrier falls once every error is within this multiple of it
@@ -34,7 +34,7 @@ class Iterate(NamedTuple):
     value: Value
 
 
-class Opening(NamedTuple):
+class InitialSettings(NamedTuple):
     """How a solve begins.
 
     Attributes:
@@ -54,7 +54,7 @@ class Direction(NamedTuple):
     prices: np.ndarray
 
 
-class Interior:
+class InteriorPoint:
     """One solve in progress. `begin` it, then alternate `step` and `lower_barrier`.
 
     Attributes:
@@ -62,7 +62,7 @@ class Interior:
         share: What the line search left of the last step.
     """
 
-    def __init__(self, program: Program, opening: Opening) -> None:
+    def __init__(self, program: NonlinearProgram, opening: InitialSettings) -> None:
         self.program, self._count = program, len(program.prices)
         low, high = np.flatnonzero(np.isfinite(program.lower)), np.flatnonzero(np.isfinite(program.upper))
         self._bounded, self._sign = np.concatenate([low, high]), np.repeat([-1.0, 1.0], [len(low), len(high)])

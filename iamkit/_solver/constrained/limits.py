@@ -11,20 +11,20 @@ from collections import deque
 import numpy as np
 
 from iamkit._engine.simulate import LIMIT_TOLERANCE
-from iamkit._solver.constrained.augmented_lagrangian import solve_penalised
-from iamkit._solver.constrained.interior_point import Interior, Iterate, Opening
-from iamkit._solver.constrained.nlp import Closest, Program
+from iamkit._solver.constrained.augmented_lagrangian import solve_augmented_lagrangian
+from iamkit._solver.constrained.interior_point import InitialSettings, InteriorPoint, Iterate
+from iamkit._solver.constrained.nlp import LeastViolation, NonlinearProgram
 from iamkit._solver.outcome import TOLERANCE, Outcome
 from iamkit._solver.problem import Problem
-from iamkit._solver.unconstrained.hessian import FEW, Curvature
-from iamkit._solver.unconstrained.lbfgs import Method, drive, lbfgs
-from iamkit._solver.unconstrained.search import Budget, Search
+from iamkit._solver.unconstrained.hessian import FEW, HessianState
+from iamkit._solver.unconstrained.lbfgs import Method, lbfgs, minimize_with_restarts
+from iamkit._solver.unconstrained.search import IterationBudget, Search
 
 # Weights by stakes suit the first point, and equal ones a limit that makes late years dear. Halfway takes fewest steps.
-_COLD = Opening(barrier=0.1, push=1e-2, power=0.5)
-_WARM = Opening(barrier=1e-5, push=1e-5, power=0.5)  # more would leave the basin
+_COLD = InitialSettings(barrier=0.1, push=1e-2, power=0.5)
+_WARM = InitialSettings(barrier=1e-5, push=1e-5, power=0.5)  # more would leave the basin
 # From a point that meets the limits, after the first try has jammed. It mostly does where late years are dear.
-_FEASIBLE = Opening(barrier=1e-2, push=1e-10, power=0.0), Opening(barrier=0.1, push=1e-10, power=0.5)
+_FEASIBLE = InitialSettings(barrier=1e-2, push=1e-10, power=0.0), InitialSettings(barrier=0.1, push=1e-10, power=0.5)
 _GLANCE = 8  # iterations without the limits, which bring a scaled search to within about a percent of its optimum
 _DETOUR = 3000  # iterations in all without them, since only the limits may give the problem an optimum
 _ALLOWANCE = LIMIT_TOLERANCE / 100  # gives a limit an interior even if it can only just be met
@@ -35,8 +35,10 @@ _JAM = 12  # steps within which the miss must fall by a fifth; longer once the l
 _SETBACKS = 12  # steps under one barrier that the line search cuts to a tenth; more mean a kink
 
 
-def solve_limited(problem: Problem, start: Outcome, method: Method, tolerance: float, budget: Budget) -> Outcome:
-    if method is lbfgs and Curvature.of(problem):
+def solve_limited(
+    problem: Problem, start: Outcome, method: Method, tolerance: float, budget: IterationBudget
+) -> Outcome:
+    if method is lbfgs and HessianState.of(problem):
         if outcome := _solve_if_slack(problem, start.x, tolerance, budget):
             return outcome
         start = _solve_interior(problem, start, tolerance, budget)
@@ -44,13 +46,13 @@ def solve_limited(problem: Problem, start: Outcome, method: Method, tolerance: f
         ruled = any(block.size <= FEW for block in problem.box.blocks())
         if start.infeasible or (start.converged and not ruled) or budget.left <= 0:
             return start
-    outcome = solve_penalised(problem, start, method, tolerance, budget)
+    outcome = solve_augmented_lagrangian(problem, start, method, tolerance, budget)
     if outcome.infeasible and problem.excess(start.x).max() <= LIMIT_TOLERANCE:
         return Outcome(start.x, np.inf)  # the search has lost its way, but the limits can be met
     return outcome
 
 
-def _solve_if_slack(problem: Problem, x: np.ndarray, tolerance: float, budget: Budget) -> Outcome | None:
+def _solve_if_slack(problem: Problem, x: np.ndarray, tolerance: float, budget: IterationBudget) -> Outcome | None:
     """Return the optimum without limits if it meets them, which takes no second derivatives."""
     search = Search(problem.loss, problem.box, x, budget)
     if not search.valid:
@@ -59,17 +61,17 @@ def _solve_if_slack(problem: Problem, x: np.ndarray, tolerance: float, budget: B
         lbfgs(search, tolerance)
     if not problem.excess(search.best.x).max() <= 0:
         return None
-    search.curvature = Curvature.of(problem)
+    search.curvature = HessianState.of(problem)
     with budget.at_most(_DETOUR):
-        drive(lbfgs, search, tolerance, cheap=True)
+        minimize_with_restarts(lbfgs, search, tolerance, cheap=True)
     excess = problem.excess(search.best.x)
     outcome = Outcome(search.best.x, search.residual(tolerance), np.zeros(len(excess)))
     return outcome if excess.max() <= 0 and (outcome.converged or budget.left <= 0) else None
 
 
-def _solve_interior(problem: Problem, start: Outcome, tolerance: float, budget: Budget) -> Outcome:
+def _solve_interior(problem: Problem, start: Outcome, tolerance: float, budget: IterationBudget) -> Outcome:
     first = _WARM if start.multipliers.size else _COLD
-    outcome = _descend(Program(problem, start.x, _ALLOWANCE), first, tolerance, budget)
+    outcome = _descend(NonlinearProgram(problem, start.x, _ALLOWANCE), first, tolerance, budget)
     if outcome.met or budget.left <= 0:
         return outcome
     near = outcome
@@ -81,15 +83,15 @@ def _solve_interior(problem: Problem, start: Outcome, tolerance: float, budget: 
         return near
     allowance = (near.violation + LIMIT_TOLERANCE) / 2 if near.violation else _ALLOWANCE
     for opening in _FEASIBLE:
-        outcome = _descend(Program(problem, near.x, allowance), opening, tolerance, budget)
+        outcome = _descend(NonlinearProgram(problem, near.x, allowance), opening, tolerance, budget)
         if outcome.converged or budget.left <= 0:
             break
     return outcome if outcome.met else near
 
 
-def _descend(program: Program, opening: Opening, tolerance: float, budget: Budget) -> Outcome:
+def _descend(program: NonlinearProgram, opening: InitialSettings, tolerance: float, budget: IterationBudget) -> Outcome:
     """Follow the central path to the optimum, or until the steps stall."""
-    interior = Interior(program, opening)
+    interior = InteriorPoint(program, opening)
 
     def outcome(at: Iterate) -> Outcome:
         multipliers = program.multipliers(at.prices[: len(program.prices)])
@@ -120,11 +122,11 @@ def _descend(program: Program, opening: Opening, tolerance: float, budget: Budge
     return last if last.violation <= 100 * LIMIT_TOLERANCE else Outcome(last.x, last.residual, violation=last.violation)
 
 
-def _approach(problem: Problem, x: np.ndarray, budget: Budget) -> Outcome:
+def _approach(problem: Problem, x: np.ndarray, budget: IterationBudget) -> Outcome:
     """Lower the largest excess until the limits are met, or until it is least and they are `infeasible`."""
-    program = Closest(problem, x)
+    program = LeastViolation(problem, x)
     program.weight = _COLD.barrier
-    interior, setbacks, doubt, recent = Interior(program, _COLD), 0, np.inf, deque[float](maxlen=_JAM)
+    interior, setbacks, doubt, recent = InteriorPoint(program, _COLD), 0, np.inf, deque[float](maxlen=_JAM)
     if not interior.begin():
         return Outcome(x, np.inf, violation=program.unit)
     for _ in range(min(_STEPS, budget.left)):

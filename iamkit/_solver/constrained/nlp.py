@@ -24,7 +24,7 @@ class Value(NamedTuple):
         return all(np.isfinite(part).all() for part in self)
 
 
-class Program:
+class NonlinearProgram:
     """Minimise `weight` times the loss within bounds, with no excess above `allowance`.
 
     It leaves out the parameters whose bounds are equal, and the places where a limit does not apply.
@@ -63,7 +63,7 @@ class Program:
         return found and (found[0], found[1][self._applies])
 
 
-class Closest(Program):
+class LeastViolation(NonlinearProgram):
     """Minimise the largest excess. It is one more parameter, at the end, in units of its first value.
 
     The loss stays in, and is meant to get a vanishing `weight`. It then keeps clear of policies under which the run

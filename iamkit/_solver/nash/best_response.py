@@ -8,8 +8,8 @@ import numpy as np
 
 from iamkit._solver.outcome import TOLERANCE
 from iamkit._solver.problem import Box, Problem
-from iamkit._solver.unconstrained.lbfgs import FEW, drive, lbfgs
-from iamkit._solver.unconstrained.search import Budget, Loss, Search
+from iamkit._solver.unconstrained.lbfgs import FEW, lbfgs, minimize_with_restarts
+from iamkit._solver.unconstrained.search import IterationBudget, Loss, Search
 
 _ROUGH = 0.02  # the share of its slope that a reply leaves, since the others are about to move anyway
 _NEAR = 0.1  # a move below this share of each parameter's size leaves the curvature much as it was
@@ -52,7 +52,7 @@ class Player:
 
         return loss
 
-    def reply(self, x: np.ndarray, tolerance: float, budget: Budget) -> tuple[np.ndarray, float]:
+    def reply(self, x: np.ndarray, tolerance: float, budget: IterationBudget) -> tuple[np.ndarray, float]:
         """Return the point after a rough reply, and the player's residual before it."""
         if not self._at.size:
             return x, 0.0
@@ -67,14 +67,14 @@ class Player:
         moved = float((move / search.scale).max())
         return self._placed(x, search.best.x), min(slope, max(moved, search.residual(tolerance)))
 
-    def deviate(self, x: np.ndarray, tolerance: float, budget: Budget) -> Deviation:
+    def deviate(self, x: np.ndarray, tolerance: float, budget: IterationBudget) -> Deviation:
         """Return the best reply that a full search finds from `x` and, where that is cheap, from the first policy."""
         if not self._at.size:
             return Deviation(x, 0.0, 0.0)
         self.payoff.calibrate(x)
         loss, own, cheap = self._loss(x), x[self._at], len(self.payoff.sample.paths) <= 64
         before, near = loss(own)[0], Search(loss, self._box, own, budget)
-        drive(lbfgs, near, tolerance, cheap and own.size <= FEW)
+        minimize_with_restarts(lbfgs, near, tolerance, cheap and own.size <= FEW)
         replies = [own, near.best.x]
         if cheap and (own != self._box.start).any() and (far := Search(loss, self._box, self._box.start, budget)).valid:
             lbfgs(far, 10 * TOLERANCE)  # enough to tell whether it climbs another hill
@@ -90,7 +90,9 @@ def _part(block: np.ndarray, mine: np.ndarray) -> np.ndarray:
     return np.asarray(block)[mine]
 
 
-def take_turns(players: list[Player], x: np.ndarray, tolerance: float, budget: Budget) -> tuple[np.ndarray, int]:
+def take_turns(
+    players: list[Player], x: np.ndarray, tolerance: float, budget: IterationBudget
+) -> tuple[np.ndarray, int]:
     """Let the players reply until none moves, and count the rounds. Replies all at once often diverge or cycle."""
     rounds, least, waited = 0, np.inf, 0
     while budget.left > 0 and waited < (_PATIENCE if least > TOLERANCE else 3):

@@ -7,13 +7,13 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from iamkit._assembly.assembly import Assembly, spread
+from iamkit._assembly.assembly import Assembly, parameters_from_vector
 from iamkit._basics.component import label, lookup
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.progress import Progress
-from iamkit._basics.resources import whole
+from iamkit._basics.resources import check_integer
 from iamkit._contract.model import Variable
-from iamkit._engine.dataset import described
+from iamkit._engine.dataset import labelled_variable
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import Outputs, compile_run, run
@@ -23,12 +23,12 @@ from iamkit._solver.failed_paths import failed_paths, safe_start
 from iamkit._solver.nash.best_response import Deviation, Player, take_turns
 from iamkit._solver.nash.ownership import owners, refuse_reactions
 from iamkit._solver.nash.payoff import Payoff
-from iamkit._solver.nash.players import Coalition, Coalitions, Stakes, Weights, form
+from iamkit._solver.nash.players import Coalition, Coalitions, UtilityWeights, Weights, form
 from iamkit._solver.outcome import TOLERANCE
 from iamkit._solver.problem import Box
 from iamkit._solver.report import Fit, SolverReport
 from iamkit._solver.solve import REDRAWS
-from iamkit._solver.unconstrained.search import Budget
+from iamkit._solver.unconstrained.search import IterationBudget
 
 GAIN = 1e-9  # the most that a player may gain by deviating, as a share of its consumption
 _AIM = 1e-11  # the residual where evaluations are cheap; errors in the replies add up over the rounds
@@ -44,7 +44,7 @@ class _Game:
     coalitions: list[Coalition]
     owner: np.ndarray
     x: np.ndarray
-    budget: Budget
+    budget: IterationBudget
     events_at: np.ndarray | None = None
     deviations: list[Deviation] = attrs.field(factory=list)
     rounds: int = 0
@@ -66,7 +66,7 @@ class _Game:
             if np.mean(held != drawn) <= 0.01:
                 break
         for restarts in range(_RESTARTS, -1, -1):
-            tests = [Budget(_TEST_ITERATIONS, self.budget.progress) for _ in players]
+            tests = [IterationBudget(_TEST_ITERATIONS, self.budget.progress) for _ in players]
             self.deviations = [player.deviate(self.x, aim, test) for player, test in zip(players, tests, strict=True)]
             tempted = [player for player, found in zip(players, self.deviations, strict=True) if found.gain > GAIN]
             if not (tempted and restarts and self.budget.left > 0):
@@ -79,7 +79,7 @@ class _Game:
         self.x, rounds = take_turns(players, self.x, aim, self.budget)
         self.rounds += rounds
 
-    def value(self, stakes: Stakes) -> float:
+    def value(self, stakes: UtilityWeights) -> float:
         payoff = self.payoff.of(stakes, None)
         outputs = payoff.outputs(self.x)
         return payoff.judge(outputs)[0] if self.events_at is None else float(outputs["welfare"].mean())
@@ -93,14 +93,14 @@ def equilibrium(
     weights: Weights,
     max_iterations: int,
 ) -> Fit:
-    max_iterations = whole("max_iterations", max_iterations, 0, 10**9)
+    max_iterations = check_integer("max_iterations", max_iterations, 0, 10**9)
     players = form(assembly.setting(), coalitions, weights)
     _refuse_other_problems(assembly)
     box = Box.of(assembly)
     for location, _ in box.layout:
         if (path := ".".join(location)) in assembly.uncertain:
             raise IamkitError(f"{path} has a distribution, but `equilibrium` fits it. Give it a number.")
-    assembly = assembly.override(spread(box.layout, box.start))
+    assembly = assembly.override(parameters_from_vector(box.layout, box.start))
     plan = make_plan(assembly)
     if len(players) > 1:
         refuse_reactions(assembly)
@@ -109,14 +109,16 @@ def equilibrium(
         everywhere = Payoff(assembly, box, sample)
         x, failed = safe_start(everywhere, box.start)
         if failed.all():
-            run(assembly.override(spread(box.layout, x)), plan, sample)  # raises the error that names the cause
+            run(
+                assembly.override(parameters_from_vector(box.layout, x)), plan, sample
+            )  # raises the error that names the cause
 
         def surviving() -> Payoff:
             return Payoff(assembly, box, sample.select(sample.paths[~failed])) if failed.any() else everywhere
 
         payoff = surviving()
         payoff.calibrate(x)
-        game = _Game(payoff, players, owners(payoff, x, players), x, Budget(max_iterations, progress))
+        game = _Game(payoff, players, owners(payoff, x, players), x, IterationBudget(max_iterations, progress))
         compile_run(assembly, plan, sample)
         game.play(plan)
         # Paths that fail under the first policy sit out, and rejoin as soon as a better one saves them.
@@ -125,7 +127,9 @@ def equilibrium(
             game.payoff = surviving()
             game.play(plan)
 
-    fitted = {at: value if value.ndim else float(value) for at, value in spread(box.layout, game.x).items()}
+    fitted = {
+        at: value if value.ndim else float(value) for at, value in parameters_from_vector(box.layout, game.x).items()
+    }
     outputs = run(assembly.override(fitted), plan, sample)
     _add_players(outputs, game, plan, weights)
     return Fit(fitted, _verdict(game, plan, outputs.welfare), outputs, None)
@@ -151,7 +155,7 @@ def _refuse_other_problems(assembly: Assembly) -> None:
 
 def _add_players(outputs: Outputs, game: _Game, plan: Plan, weights: Weights) -> None:
     data, nothing, units = outputs.data, game.payoff.nothing, plan.variables["welfare"].units
-    own = [game.value(Stakes(nothing + region, nothing)) for region in np.eye(nothing.shape[1])]
+    own = [game.value(UtilityWeights(nothing + region, nothing)) for region in np.eye(nothing.shape[1])]
     payoffs = [
         game.value(player.stakes) if player.members[1:] else own[player.members[0]] for player in game.coalitions
     ]
@@ -162,7 +166,7 @@ def _add_players(outputs: Outputs, game: _Game, plan: Plan, weights: Weights) ->
         ("player_welfare", "player", payoffs, Variable(units, "What the player maximises")),
         ("deviation_gain", "player", gains, Variable("1", "Gain from deviating, as a share of consumption")),
     ]:
-        data[name] = described((dim,), np.array(values), meaning)
+        data[name] = labelled_variable((dim,), np.array(values), meaning)
     regions = plan.assembly.model.regions
     groups = ["+".join(regions[member] for member in player.members) for player in game.coalitions]
     data.attrs["equilibrium"] = f"Open-loop Nash equilibrium among {', '.join(groups)}."

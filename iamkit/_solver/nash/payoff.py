@@ -10,13 +10,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from iamkit._assembly.assembly import Assembly, Layout, Structure, spread
+from iamkit._assembly.assembly import Assembly, Layout, Structure, parameters_from_vector
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import Values
 from iamkit._engine.compiled import Chunk, cached, compiled, over_paths, path_run
 from iamkit._engine.loop import Changes
 from iamkit._engine.sampling.sample import Sample
-from iamkit._solver.nash.players import Stakes
+from iamkit._solver.nash.players import UtilityWeights
 from iamkit._solver.problem import Box, Merit, Problem
 
 
@@ -29,7 +29,10 @@ def _functions(structure: Structure, layout: Layout, batched: bool) -> tuple[Any
     """
 
     def paths(pulses: Any, stakes: Any, x: Any, numbers: Any, chunk: Chunk, rescaling: Any, extra: Any) -> Any:
-        assembly, (in_utility, in_controls) = structure.unpack(numbers).override(spread(layout, x)), stakes
+        assembly, (in_utility, in_controls) = (
+            structure.unpack(numbers).override(parameters_from_vector(layout, x)),
+            stakes,
+        )
 
         def one(path: Chunk, pulse: Values) -> tuple[Values, jax.Array]:
             run = path_run(assembly, path, rescaling, changes=Changes(pulse, extra_consumption=extra))
@@ -67,14 +70,14 @@ class Payoff(Problem):
         self._programs = _functions(assembly.pack()[0], box.layout, sample.size > 1)
         self.no_controls = {name: np.zeros(np.shape(each.start)) for name, each in assembly.setting().controls.items()}
         self.nothing = np.zeros((len(assembly.grid), len(assembly.model.regions)))
-        self._stake(Stakes(self.nothing, self.nothing + 1), self.no_controls)
+        self._stake(UtilityWeights(self.nothing, self.nothing + 1), self.no_controls)
 
-    def _stake(self, in_utility: Stakes, in_controls: Values) -> None:
+    def _stake(self, in_utility: UtilityWeights, in_controls: Values) -> None:
         stakes = jax.device_put((in_utility, in_controls))
         self._forward, self._backward = (partial(program, stakes) for program in self._programs)
         self._last = None
 
-    def of(self, stakes: Stakes, events_at: np.ndarray | None) -> Problem:
+    def of(self, stakes: UtilityWeights, events_at: np.ndarray | None) -> Problem:
         """Return the payoff with these stakes. Sampled events keep the dates that they have under `events_at`."""
         payoff = copy.copy(self)
         payoff._stake(stakes, self.no_controls)
@@ -104,6 +107,6 @@ class Payoff(Problem):
         """Return which parameters have a slope in any of the controls where `controls` is true."""
         probe, random = copy.copy(self), np.random.default_rng(0)  # so that slopes do not cancel
         stakes = {name: marked * random.uniform(1, 2, marked.shape) for name, marked in controls.items()}
-        probe._stake(Stakes(self.nothing, self.nothing), stakes)
+        probe._stake(UtilityWeights(self.nothing, self.nothing), stakes)
         weights = {} if self.plain else {name: np.zeros_like(array) for name, array in self.outputs(x).items()}
         return abs(probe._gradient(x, weights | self._mean)[1][:-1]) > 0

@@ -17,7 +17,7 @@ Coalitions = Iterable[str | Iterable[str]] | Mapping[str, str | Iterable[str]] |
 Weights = Literal["equal", "model"] | Mapping[str, ArrayLike | Table]
 
 
-class Stakes(NamedTuple):
+class UtilityWeights(NamedTuple):
     """What a payoff puts on each region's utility, by step and region: without the model's weights, and with them."""
 
     own: np.ndarray
@@ -29,7 +29,7 @@ class Coalition(NamedTuple):
 
     name: str
     members: list[int]
-    stakes: Stakes
+    stakes: UtilityWeights
 
 
 def form(setting: Setting, coalitions: Coalitions, weights: Weights) -> list[Coalition]:
@@ -43,12 +43,12 @@ def form(setting: Setting, coalitions: Coalitions, weights: Weights) -> list[Coa
     _check_model_weights(setting)
     groups = _groups(regions, coalitions)
     inside = _inside(setting, weights, [region for group in groups.values() if len(group) > 1 for region in group])
-    alone = Stakes(np.ones_like(inside.own), np.zeros_like(inside.own))
+    alone = UtilityWeights(np.ones_like(inside.own), np.zeros_like(inside.own))
     return [
         Coalition(
             name,
             [regions.index(region) for region in group],
-            Stakes(*(stake * np.isin(regions, group) for stake in (inside if len(group) > 1 else alone))),
+            UtilityWeights(*(stake * np.isin(regions, group) for stake in (inside if len(group) > 1 else alone))),
         )
         for name, group in groups.items()
     ]
@@ -87,14 +87,14 @@ def _groups(regions: tuple[str, ...], coalitions: Coalitions) -> dict[str, tuple
     return dict(zip(names, groups, strict=True))
 
 
-def _inside(setting: Setting, weights: Weights, partners: list[str]) -> Stakes:
+def _inside(setting: Setting, weights: Weights, partners: list[str]) -> UtilityWeights:
     """Return the stakes of the regions that are in a coalition with others."""
     regions = setting.model.regions
     ones = np.ones((len(setting.grid), len(regions)))
     if isinstance(weights, str) and weights in ("equal", "model"):
         if weights == "model" and not partners:
             warn("`weights` has no effect, since every region plays alone. Leave it out, or give `coalitions`.")
-        return Stakes(ones, 0 * ones) if weights == "equal" else Stakes(0 * ones, ones)
+        return UtilityWeights(ones, 0 * ones) if weights == "equal" else UtilityWeights(0 * ones, ones)
     if not isinstance(weights, Mapping):
         raise IamkitError(f'`weights` is {weights!r}. Give "equal", "model", or a dict of weights by region.')
     stated = ones.copy()
@@ -106,7 +106,7 @@ def _inside(setting: Setting, weights: Weights, partners: list[str]) -> Stakes:
         raise IamkitError(f"`weights` leaves out {', '.join(missing)}. Give one for each member of a coalition.")
     if idle := [region for region in weights if region not in partners]:
         warn(f"`weights` has no effect on a region that plays alone. Leave out {', '.join(idle)}.")
-    return Stakes(stated, 0 * ones)
+    return UtilityWeights(stated, 0 * ones)
 
 
 def _by_step(setting: Setting, region: str, weight: ArrayLike | Table) -> np.ndarray:

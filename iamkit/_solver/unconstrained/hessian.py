@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from iamkit._basics.resources import workers
+from iamkit._basics.resources import cpu_count
 from iamkit._solver.problem import Problem
 
 FEW = 12  # parameters, up to which a Hessian by single gradients is cheap, and L-BFGS-B's memory spans them all
@@ -51,7 +51,7 @@ class Model(NamedTuple):
         return value + more, gradient + pull @ self.jacobian, stiffness
 
 
-class Curvature:
+class HessianState:
     """What Newton's method keeps from step to step, and from one round of the augmented Lagrangian to the next.
 
     Attributes:
@@ -66,7 +66,7 @@ class Curvature:
         self.in_use, self.stale, self.damping, self._tries = False, True, _FIRST_DAMPING, _TRIES
 
     @classmethod
-    def of(cls, problem: Problem) -> Curvature | None:
+    def of(cls, problem: Problem) -> HessianState | None:
         """Return None where a dense Hessian cannot pay."""
         curvature = cls(problem)
         return curvature if problem.single and FEW < len(curvature.free) <= _MANY else None
@@ -120,7 +120,7 @@ def differences(
     points[np.arange(count), free] += steps
     work = functools.partial(problem.gradients, weight=weight, multipliers=multipliers)
     try:
-        with ThreadPoolExecutor(workers()) as pool:
+        with ThreadPoolExecutor(cpu_count()) as pool:
             parts = list((pool.map if batches > 1 else map)(work, np.split(points, batches)))
     except Exception:  # one path needs no batching, so a plug-in may lack it, as with a call to outside code
         return None

@@ -21,7 +21,7 @@ _STALLS = 3  # rounds without gain, each under a new scaling, before giving up
 _MEMORY = 20  # the top of the range that Byrd et al. advise, since a gradient costs more than the algebra
 
 
-def drive(method: Method, search: Search, tolerance: float, cheap: bool = False) -> None:
+def minimize_with_restarts(method: Method, search: Search, tolerance: float, cheap: bool = False) -> None:
     """Run a method, and again whenever a look further away finds a better point."""
     method(search, tolerance)
     for _ in range(_LOOKS):

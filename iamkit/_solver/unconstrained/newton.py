@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from iamkit._solver.unconstrained.hessian import Curvature, Model
+from iamkit._solver.unconstrained.hessian import HessianState, Model
 from iamkit._solver.unconstrained.search import Search
 
 _LEAST_DAMPING = 1e-9  # below the error of a Hessian by differences
@@ -19,7 +19,7 @@ _PASSES = 20  # over the model; the next step goes on from where they end
 _NEAR = 1e-2  # a parameter is held if this share of its own Newton step takes it to a bound
 
 
-def newton(search: Search, curvature: Curvature, tolerance: float) -> None:
+def newton(search: Search, curvature: HessianState, tolerance: float) -> None:
     """Step to the tolerance, or else set the method aside."""
     setbacks, fresh = 0, False
     for _ in range(_STEPS):
@@ -47,7 +47,7 @@ def newton(search: Search, curvature: Curvature, tolerance: float) -> None:
     search.rescale()
 
 
-def _step(search: Search, curvature: Curvature) -> float:
+def _step(search: Search, curvature: HessianState) -> float:
     """Try the model's best step, and return its gain as a share of the promise."""
     (origin, _, gradient), box, free = search.best, search.box, curvature.free
     model = curvature.model(origin, gradient, search.scale)

@@ -13,13 +13,13 @@ from scipy.optimize import nnls
 
 from iamkit._basics.progress import Progress
 from iamkit._solver.problem import Box
-from iamkit._solver.unconstrained.hessian import Curvature
+from iamkit._solver.unconstrained.hessian import HessianState
 
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 @attrs.define
-class Budget:
+class IterationBudget:
     """Counts iterations across all stages of a solve."""
 
     limit: int
@@ -58,9 +58,11 @@ class Search:
         curvature: Second derivatives of the same loss, if they can be had.
     """
 
-    def __init__(self, loss: Loss, box: Box, x: np.ndarray, budget: Budget, scale: np.ndarray | None = None) -> None:
+    def __init__(
+        self, loss: Loss, box: Box, x: np.ndarray, budget: IterationBudget, scale: np.ndarray | None = None
+    ) -> None:
         self.loss, self.box, self.budget = loss, box, budget
-        self.curvature: Curvature | None = None
+        self.curvature: HessianState | None = None
         self._measured, gradient = loss(x)
         self.valid = bool(np.isfinite(self._measured) and np.isfinite(gradient).all())
         self.best = Point(x, 0.0, gradient)

@@ -16,7 +16,7 @@ from iamkit._basics.grid import TimeGrid
 from iamkit._basics.table import as_table
 from iamkit._files.reading.read_table import read_table
 from iamkit._study.config.node import Node
-from iamkit._study.config.uncertainty import building, joint, law, states_a_law
+from iamkit._study.config.uncertainty import building, joint, law, states_a_distribution
 
 _MARKERS = ("type", "file", "distribution")
 _QUANTITY = {"value", "unit"}
@@ -83,7 +83,7 @@ class Builder:
 
 
 def _value(node: Node, unit: str | None) -> Any:
-    if states_a_law(node.value):
+    if states_a_distribution(node.value):
         return law(node)
     if not isinstance(node.value, dict):
         return node.value
@@ -140,7 +140,7 @@ def _is_a_value(table: Mapping[str, Any]) -> bool:
     keys = table.keys() - set(_TABLE_OPTIONS)
     if not table or table.keys() & set(_MARKERS) or table.keys() == {"extend"} or (keys and all(map(_is_date, keys))):
         return True
-    if table.keys() == _QUANTITY or states_a_law(table.get("independent")):
+    if table.keys() == _QUANTITY or states_a_distribution(table.get("independent")):
         return True
     if all(key.islower() for key in keys):
         return False

@@ -7,10 +7,10 @@ from typing import Any
 
 import attrs
 
-from iamkit._assembly.variables import catalogue
+from iamkit._assembly.variables import scenario_variables
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.resources import check_cases
-from iamkit._engine.plan import draws_in_use
+from iamkit._engine.plan import resolve_sampling
 from iamkit._files.disk import PathLike
 from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._study.cases import Case
@@ -43,7 +43,7 @@ def read_cases(path: PathLike) -> dict[str, Case]:
     """Return the cases of a study file by name, checked but not run. `paths` is `None` where nothing is random."""
     cases = read_study(path, {}).cases
     for name, case in cases.items():
-        paths, seed, sampling = draws_in_use(assembly_of(case.scenario), case.paths, case.seed, case.sampling)
+        paths, seed, sampling = resolve_sampling(assembly_of(case.scenario), case.paths, case.seed, case.sampling)
         cases[name] = attrs.evolve(case, paths=paths, seed=seed, sampling=sampling)
     return cases
 
@@ -83,7 +83,7 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
             }
             sweeps.append(Swept(group, swept_in(layers), {}))
             for suffix, scenario in variations.of(base, layers, options.get("optimize", True)):
-                own = catalogue(assembly_of(scenario), assembly_of(scenario).setting())
+                own = scenario_variables(assembly_of(scenario), assembly_of(scenario).setting())
                 known |= own
                 bands = [name for figure in figures for name in (figure, f"world_{figure}") if name in own]
                 keep = [item.of(str) for item in root.child("keep", []).items() if item.of(str) in own]
@@ -120,7 +120,7 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
 
 def _draws(case: Case) -> set[str]:
     """Return the options of random draws that a case has a use for."""
-    paths, _, sampling = draws_in_use(assembly_of(case.scenario), case.paths, case.seed, case.sampling)
+    paths, _, sampling = resolve_sampling(assembly_of(case.scenario), case.paths, case.seed, case.sampling)
     return set() if paths is None else {"paths", "seed", *["sampling"] * (sampling == case.sampling)}
 
 

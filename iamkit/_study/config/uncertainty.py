@@ -24,10 +24,10 @@ def building(node: Node) -> Iterator[None]:
         raise node.error("this is too large or too deeply nested. Give ordinary numbers, lists and tables.") from None
 
 
-def states_a_law(value: Any) -> bool:
+def states_a_distribution(value: Any) -> bool:
     if isinstance(value, dict):
-        return "distribution" in value or any(map(states_a_law, value.values()))
-    return isinstance(value, list) and any(map(states_a_law, value))
+        return "distribution" in value or any(map(states_a_distribution, value.values()))
+    return isinstance(value, list) and any(map(states_a_distribution, value))
 
 
 def law(node: Node) -> Any:

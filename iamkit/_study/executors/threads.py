@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPo
 from typing import Any, NamedTuple
 
 from iamkit._basics.progress import on_progress
-from iamkit._basics.resources import workers
+from iamkit._basics.resources import cpu_count
 
 _MOST_THREADS = 4  # tracing holds the interpreter, so more would only wait
 _SHARED_MEMORY = 500e6  # bytes; a task that needs more runs alone
@@ -25,12 +25,12 @@ class Task(NamedTuple):
 
 def run_in_threads(tasks: Mapping[str, Task]) -> Iterator[tuple[str, Any]]:
     """Yield each task's name with its answer, as they finish. Closing the iterator stops those that are running."""
-    if workers() == 1 or len({task.structure for task in tasks.values()}) < 2:
+    if cpu_count() == 1 or len({task.structure for task in tasks.values()}) < 2:
         yield from ((name, task.call()) for name, task in tasks.items())
         return
     waiting = dict(sorted(tasks.items(), key=lambda item: -item[1].memory))  # the largest take longest
     running: dict[Future[Any], str] = {}
-    threads, stopped = min(workers() + 1, _MOST_THREADS), threading.Event()
+    threads, stopped = min(cpu_count() + 1, _MOST_THREADS), threading.Event()
 
     def check(_: str) -> None:
         if stopped.is_set():

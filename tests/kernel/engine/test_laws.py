@@ -12,9 +12,9 @@ from scipy import stats
 
 import iamkit
 from iamkit import IamkitError, IamkitWarning, Independent, Joint
-from iamkit._engine.sampling.parameter_draws import default_paths, dimensions, draw
-from iamkit._engine.sampling.random import parameter_shares
-from iamkit._files.description import describe_scenario, laws_key, restore_scenario
+from iamkit._engine.sampling.parameter_draws import count_uniforms, default_paths, draw_parameters
+from iamkit._engine.sampling.random import parameter_uniforms
+from iamkit._files.description import describe_scenario, distributions_key, restore_scenario
 from iamkit._scenario.scenario import assembly_of, scenario_from
 from iamkit_dice import Dfair, Dice2016
 from iamkit_rice import Rice2010
@@ -30,7 +30,7 @@ NORMAL, SMALL = stats.norm(3, 0.3), stats.uniform(0.001, 0.002)
 
 def drawn(scenario, paths, seed=0):
     assembly = assembly_of(scenario)
-    values, invalid = draw(assembly, parameter_shares(dimensions(assembly), paths, seed, "sobol"))
+    values, invalid = draw_parameters(assembly, parameter_uniforms(count_uniforms(assembly), paths, seed, "sobol"))
     return {".".join(location): draws for location, draws in values.items()} | {"invalid": invalid}
 
 
@@ -43,7 +43,7 @@ def restored(scenario):
     [NORMAL, stats.lognorm(0.3, scale=3), stats.triang(c=0.3, loc=2, scale=2), stats.uniform(2, 2), stats.gamma(9)],
 )
 def test_a_plain_law_is_scipys_quantile_of_the_column_of_its_place_in_the_alphabet(law):
-    shares, values = parameter_shares(2, 100, 0, "sobol"), drawn(DICE.with_parameters({D: SMALL, S: law}), 100)
+    shares, values = parameter_uniforms(2, 100, 0, "sobol"), drawn(DICE.with_parameters({D: SMALL, S: law}), 100)
     assert np.array_equal(values[S], law.ppf(shares[:, 0]))
     assert np.array_equal(values[D], SMALL.ppf(shares[:, 1]))
 
@@ -153,7 +153,7 @@ def test_entries_by_region_may_be_fixed():
     by_region = dict.fromkeys(REGIONS[::-1], SMALL) | {REGIONS[1]: 0.005}
     for law in by_region, Independent(pd.Series(by_region)), [SMALL, 0.005, *[SMALL] * 10]:
         scenario = RICE.with_parameters({A: law})
-        assert dimensions(assembly_of(scenario)) == 11
+        assert count_uniforms(assembly_of(scenario)) == 11
         assert (drawn(scenario, 16)[A] == 0.005).all(axis=0).nonzero()[0].tolist() == [1]
 
 
@@ -170,7 +170,7 @@ def test_joint_structure_survives(scenario):
     for copy in restored(scenario), pickle.loads(pickle.dumps(scenario)):
         copy = copy.attach(Picky()).without(Picky)
         np.testing.assert_equal(drawn(copy, 32), drawn(scenario, 32))
-        assert laws_key(assembly_of(copy).uncertain) == laws_key(assembly_of(scenario).uncertain)
+        assert distributions_key(assembly_of(copy).uncertain) == distributions_key(assembly_of(scenario).uncertain)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from iamkit._basics.progress import Progress
 from iamkit._solver.constrained import limits, nlp
 from iamkit._solver.outcome import Outcome
 from iamkit._solver.problem import Box
-from iamkit._solver.unconstrained.search import Budget
+from iamkit._solver.unconstrained.search import IterationBudget
 from iamkit_feedbacks import AirCapture, Geoengineering, GrowthDamage, Permafrost
 from iamkit_ramps import Ramp
 from support import DICE, close
@@ -39,7 +39,7 @@ class Linear:
         return np.tile(self.lagrangian(points[0], weight, multipliers)[2], (len(points), 1)), self.excess(points)
 
     def solve(self):
-        return limits._solve_interior(self, Outcome(self.box.start, np.inf), 1e-8, Budget(500, Progress("")))
+        return limits._solve_interior(self, Outcome(self.box.start, np.inf), 1e-8, IterationBudget(500, Progress("")))
 
 
 def least_excess(rows):

@@ -5,11 +5,11 @@ from scipy.optimize import lsq_linear
 
 import iamkit
 from iamkit._basics.progress import Progress
-from iamkit._solver.constrained.augmented_lagrangian import _Penalised
+from iamkit._solver.constrained.augmented_lagrangian import _AugmentedLagrangian
 from iamkit._solver.problem import Box
-from iamkit._solver.unconstrained.hessian import Curvature
+from iamkit._solver.unconstrained.hessian import HessianState
 from iamkit._solver.unconstrained.lbfgs import lbfgs
-from iamkit._solver.unconstrained.search import Budget, Search
+from iamkit._solver.unconstrained.search import IterationBudget, Search
 from iamkit_dice import Dice2023
 from iamkit_feedbacks import AirCapture, Geoengineering, GrowthDamage, Permafrost
 from iamkit_rice import Rice2010
@@ -34,8 +34,8 @@ class Toy:
         return np.array([self.loss(x)[1] for x in points]), np.empty((len(points), 0))
 
     def solve(self, newton=True):
-        search = Search(self.loss, self.box, self.box.start, Budget(5000, Progress("")))
-        search.curvature = Curvature.of(self) if newton else None
+        search = Search(self.loss, self.box, self.box.start, IterationBudget(5000, Progress("")))
+        search.curvature = HessianState.of(self) if newton else None
         lbfgs(search, 1e-8)
         return search
 
@@ -43,8 +43,8 @@ class Toy:
 @pytest.fixture
 def hessians(monkeypatch):
     """Whether each Hessian that was asked for could be had."""
-    found, measure = [], Curvature.measure
-    monkeypatch.setattr(Curvature, "measure", lambda *arguments: found.append(measure(*arguments)) or found[-1])
+    found, measure = [], HessianState.measure
+    monkeypatch.setattr(HessianState, "measure", lambda *arguments: found.append(measure(*arguments)) or found[-1])
     return found
 
 
@@ -67,7 +67,7 @@ def test_a_useless_hessian_leaves_the_search_to_lbfgs(fault):
 
 
 def test_the_model_of_the_penalty_is_exact_where_limits_set_in_or_let_go():
-    merit = _Penalised(np.array([0.0, 0.0, 2.0, 2.0, 0.0]), np.array([3.0, 4.0, 5.0, 6.0, 7.0]))
+    merit = _AugmentedLagrangian(np.array([0.0, 0.0, 2.0, 2.0, 0.0]), np.array([3.0, 4.0, 5.0, 6.0, 7.0]))
     excess, move = np.array([-1.0, 0.5, 0.1, -0.2, -np.inf]), np.array([1.5, -2.0, 0.3, -1.0, 0.0])
     (start, _, before), (end, _, after) = merit(0.0, excess), merit(0.0, excess + move)
     value, pull, stiffness = merit.beyond_tangent(excess, move)
@@ -85,7 +85,7 @@ def test_a_quick_search_compiles_no_hessian(hessians):
 def test_four_feedbacks_reach_the_optimum_of_lbfgs_alone_in_few_steps(monkeypatch):
     scenario = DICE.attach(Permafrost(), GrowthDamage(), AirCapture(), Geoengineering())
     quick = scenario.optimize()
-    monkeypatch.setattr(Curvature, "of", lambda problem: None)
+    monkeypatch.setattr(HessianState, "of", lambda problem: None)
     slow = scenario.optimize()
     close(quick.welfare, slow.welfare, 1e-12)
     assert 5 * quick.solver.iterations < slow.solver.iterations

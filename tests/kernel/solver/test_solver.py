@@ -9,8 +9,8 @@ import iamkit
 from iamkit._basics.progress import Progress
 from iamkit._solver import problem
 from iamkit._solver.problem import Box
-from iamkit._solver.unconstrained.lbfgs import drive, lbfgs
-from iamkit._solver.unconstrained.search import Budget, Search
+from iamkit._solver.unconstrained.lbfgs import lbfgs, minimize_with_restarts
+from iamkit._solver.unconstrained.search import IterationBudget, Search
 from iamkit_default_compensation import DefaultCompensation
 from iamkit_ramps import Ramp, RateLinkedRamp
 from support import DICE, RAMP, RANDOM, SHORT, close, refused
@@ -98,11 +98,11 @@ def test_looking_further_away_keeps_the_proof_that_a_kink_is_optimal():
         return abs(x[0] - 1) + ((x - 1) ** 2).sum(), np.array([1.0 if x[0] >= 1 else -1.0, 0.0]) + 2 * (x - 1)
 
     box = Box(((("x",), (2,)),), np.full(2, 0.5), np.zeros(2), np.full(2, 2.0))
-    search = Search(loss, box, np.ones(2), Budget(100, Progress("")), scale=np.ones(2))
+    search = Search(loss, box, np.ones(2), IterationBudget(100, Progress("")), scale=np.ones(2))
     for offset in (-1e-15, *np.arange(1, 35) * 1e-15):  # the only point left of the kink is the oldest
         search.evaluate(np.array([1 + offset, 1]))
     assert search.residual(1e-6) < 1e-6
-    drive(lbfgs, search, 1e-6, cheap=True)
+    minimize_with_restarts(lbfgs, search, 1e-6, cheap=True)
     assert search.residual(1e-6) < 1e-6
 
 

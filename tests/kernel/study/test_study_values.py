@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import iamkit
-from iamkit._engine.sampling.parameter_draws import dimensions, draw
-from iamkit._engine.sampling.random import parameter_shares
+from iamkit._engine.sampling.parameter_draws import count_uniforms, draw_parameters
+from iamkit._engine.sampling.random import parameter_uniforms
 from iamkit._scenario.scenario import assembly_of
 from iamkit._study.config import objects
 from iamkit._study.config.node import Node
@@ -36,7 +36,7 @@ def drawn(parameters, paths=256):
     for path, value in parameters.items():  # one at a time, as a study sets them
         scenario = scenario.with_parameters({path: value})
     assembly = assembly_of(scenario)
-    draws, _ = draw(assembly, parameter_shares(dimensions(assembly), paths, 0, "sobol"))
+    draws, _ = draw_parameters(assembly, parameter_uniforms(count_uniforms(assembly), paths, 0, "sobol"))
     return {".".join(location): value for location, value in draws.items()}
 
 
