@@ -18,6 +18,7 @@ from ._basics.grid import TimeGrid as TimeGrid
 from ._basics.math import power as power
 from ._basics.progress import on_progress as on_progress
 from ._basics.table import Table as Table
+from ._basics.warnings import collect_warnings as collect_warnings
 from ._builtins.adaptive import Adaptive as Adaptive
 from ._builtins.agency import AgencyScc as AgencyScc
 from ._builtins.budget import CarbonBudget as CarbonBudget

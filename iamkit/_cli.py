@@ -16,6 +16,8 @@ from iamkit._basics.errors import IamkitError, IamkitWarning
 
 app = App(name="iamkit", help="Integrated assessment models of climate and economy.", version=iamkit.__version__)
 
+_format_in_full = warnings.formatwarning
+
 
 @app.command
 def run(
@@ -127,17 +129,16 @@ def _repeat_lost_interrupt(error: Any) -> None:
         sys.__unraisablehook__(error)
 
 
+def _format_warning(message: Warning | str, category: type[Warning], *place: Any, **options: Any) -> str:
+    """Show our own warnings without the line of code that gave them, which tells the user of a command nothing."""
+    if issubclass(category, IamkitWarning):
+        return f"Warning: {message}\n"
+    return _format_in_full(message, category, *place, **options)
+
+
 def main() -> None:
     sys.unraisablehook = _repeat_lost_interrupt
-    show = warnings.showwarning
-
-    def show_briefly(message: Any, category: Any, *rest: Any, **options: Any) -> None:
-        if issubclass(category, IamkitWarning):
-            print(f"Warning: {message}", file=sys.stderr)
-        else:
-            show(message, category, *rest, **options)
-
-    warnings.showwarning = show_briefly
+    warnings.formatwarning = _format_warning
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # Greek letters, on a console that has none

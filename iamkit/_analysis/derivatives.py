@@ -12,11 +12,11 @@ import xarray as xr
 
 from iamkit._analysis.derivative_warnings import Evaluate, warn_about_derivatives
 from iamkit._assembly.assembly import Assembly, Layout, Structure, parameters_from_vector
-from iamkit._basics.compilation.jit import jit
+from iamkit._basics.compilation.caches import cached
 from iamkit._basics.component import Location
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names
-from iamkit._engine.compiled import Chunk, cached, over_paths, path_run
+from iamkit._engine.compiled import Chunk, compiled, over_paths, path_run
 from iamkit._engine.events import FeedbackDraws, likelihood_ratio
 from iamkit._engine.path import PathRun
 from iamkit._engine.plan import Plan, Sampling
@@ -173,7 +173,7 @@ def _functions(
         values, found = jax.lax.map(lambda d: jax.jvp(total, (x, rescaling), d), directions, batch_size=_batch(len(x)))
         return values[0], found
 
-    return jit(function, "paths" if batched else "path")
+    return compiled(function, batched, tune=False)  # tuning would move the last digits of published derivatives
 
 
 def _batch(count: int) -> int:

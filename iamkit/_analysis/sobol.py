@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +15,7 @@ from iamkit._assembly.distributions.dependence import JointMember, TableRows
 from iamkit._assembly.distributions.marginal import Independent, random_entries
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.resources import check_integer
+from iamkit._basics.warnings import collect_warnings
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import run
@@ -85,7 +85,7 @@ def sobol_indices(
     values = np.array(result.data[variable].sel(at))
     if np.ptp(values) == 0:
         raise IamkitError(f"{variable} does not vary with these parameters there. Pick another variable or year.")
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+    with collect_warnings(FutureWarning):
         # SALib takes a seed of 0 for no seed.
         indices = analyze(problem, values, calc_second_order=False, seed=seed % 2**31 + 1)
     meanings = {

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import itertools
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from iamkit._analysis.stacking import stack
-from iamkit._analysis.unused_axes import each_warning_once, idle_remark, is_idle, point_out_replaced
-from iamkit._assembly.unused_settings import overridden
+from iamkit._analysis.unused_axes import SweepResults, warn_of_replaced_settings, warn_of_unused_axes
 from iamkit._basics.component import Component, is_number, label
-from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.errors import IamkitError, IamkitWarning, warn
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import check_cases, check_memory
 from iamkit._basics.units.labels import has_labels, labelled
+from iamkit._basics.warnings import collect_warnings
 from iamkit._engine.plan import Plan, Sampling
 from iamkit._scenario.result import InfeasibleError, Result
 from iamkit._scenario.scenario import Scenario, assembly_of
@@ -54,13 +56,13 @@ def sweep(
     shape = tuple(len(axis) for axis in axes.values())
     check_cases(math.prod(shape), "This sweep")
     said: set[str] = set()
-    with each_warning_once(said):
+    with _each_warning_once(said):
         corner = {path: axis[0] for path, axis in axes.items()}
         first = scenario.with_parameters(corner)
         for path, axis in axes.items():
             for value in axis[1:]:
                 scenario.with_parameters(corner | {path: value})
-        point_out_replaced(assembly_of(scenario), axes)
+        warn_of_replaced_settings(assembly_of(scenario), axes)
         if optimize:
             _fitted(first, axes)
         plan = Plan(assembly_of(first), paths, seed, sampling, keep)
@@ -74,7 +76,7 @@ def sweep(
     with Progress("Sweeping", math.prod(shape)) as progress:
         for index in _snake(shape):
             try:
-                with each_warning_once(said):
+                with _each_warning_once(said):
                     case = scenario.with_parameters({p: axes[p][k] for p, k in zip(axes, index, strict=True)})
                     fitted = _fitted(case, axes) if optimize else {}
                     start = {path: x for path, x in optimum.items() if fitted.get(path) == np.shape(x)}
@@ -93,10 +95,25 @@ def sweep(
                         found[index][path] = (), value, meaning
             progress.advance()
     data = _assemble(axes, found, messages)
-    for path in axes:
-        if path not in overridden(plan.assembly, axes) and is_idle(data, path, optimize):
-            warn(idle_remark(path, optimize))
+    warn_of_unused_axes([SweepResults(data, dict.fromkeys(axes, ""), plan.assembly, optimize)])
     return data
+
+
+@contextmanager
+def _each_warning_once(given: set[str]) -> Iterator[None]:
+    """Hold warnings back until the end of the block, and give only those whose text is not yet in `given`."""
+    try:
+        with collect_warnings(Warning) as collected:
+            yield
+    finally:
+        for warning in collected:
+            if str(warning.message) in given:
+                continue
+            given.add(str(warning.message))
+            if warning.category is IamkitWarning:
+                warn(str(warning.message))
+            else:
+                warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
 
 
 def _fitted(case: Scenario, axes: Iterable[str]) -> dict[str, tuple[int, ...]]:

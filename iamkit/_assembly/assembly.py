@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -11,7 +10,8 @@ import attrs
 import jax
 import numpy as np
 
-from iamkit._basics.compilation.jit import jit
+from iamkit._basics.compilation.caches import cached
+from iamkit._basics.compilation.jit import Jitted, jit
 from iamkit._basics.component import Location, full_name, label, lookup, replace, walk
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
@@ -151,7 +151,7 @@ class Assembly:
         """Return `pack` with only the shapes of the drivers, which compile meanwhile."""
         (structure, vector), (model, own) = self.flatten(), self._model_alone().flatten()
         drivers = _drivers_function(model)
-        drivers.prepare(own)
+        drivers.compile_in_background(own)
         return structure, (vector, drivers.eval_shape(own))
 
     def _model_alone(self) -> Assembly:
@@ -178,19 +178,14 @@ class Structure:
 
 
 # Drivers take longer to compile than the loop does, so all scenarios of a model and grid share one program for them.
-@functools.lru_cache(maxsize=64)
-def _drivers_function(model: Structure) -> Any:
+@cached
+def _drivers_function(model: Structure) -> Jitted:
     return jit(lambda vector: model.unpack((vector, None)).model_drivers(), "once")
 
 
-@functools.lru_cache(maxsize=16)
+@cached
 def _model_drivers(model: Structure, vector: bytes) -> Any:
     return _drivers_function(model)(np.frombuffer(vector))
-
-
-def forget_compiled() -> None:
-    jax.clear_caches()
-    _model_drivers.cache_clear()
 
 
 def drivers_of(component: Any, argument: Any, steps: int) -> PyTree:

@@ -14,10 +14,11 @@ from iamkit._assembly.hooks import check_plugin_class, name_plugins, wire
 from iamkit._assembly.input_units import in_model_units_and_order
 from iamkit._assembly.requirements import check_requirements
 from iamkit._assembly.variables import scenario_variables
-from iamkit._basics.compilation.jit import check_jax
+from iamkit._basics.compilation.tracing import check_jax
 from iamkit._basics.component import check_component, label, lookup
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
+from iamkit._basics.introspection.edits import forget_edited_code
 from iamkit._contract.model import Model
 from iamkit._contract.plugin import Plugin, Policy
 
@@ -35,6 +36,7 @@ def assemble(
     alone = _model_alone(model, grid)
     for plugin in attached:
         check_plugin_class(plugin)
+    forget_edited_code([model, *attached, *defaults])
     with blame(model, "check_plugins"):
         model.check_plugins(attached, alone.grid)
     named = name_plugins(attached)

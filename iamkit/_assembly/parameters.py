@@ -14,7 +14,7 @@ from iamkit._assembly.distributions.dependence import JointMember, TableRows
 from iamkit._assembly.distributions.joint import Joint, is_multivariate_normal, is_table_of_draws, normal_members
 from iamkit._assembly.distributions.marginal import Independent, holds_distribution, is_distribution
 from iamkit._assembly.hooks import name_plugins
-from iamkit._basics.compilation.jit import check_jax
+from iamkit._basics.compilation.tracing import check_jax
 from iamkit._basics.component import Component, Location, is_number, replace
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.table import Table

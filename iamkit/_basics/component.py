@@ -14,7 +14,7 @@ import attrs
 import jax
 import numpy as np
 
-from iamkit._basics.compilation import jit as xla  # noqa: F401 (its settings must precede any computation)
+from iamkit._basics.compilation import settings  # noqa: F401 (they must precede any computation)
 from iamkit._basics.errors import IamkitError
 
 Location = tuple[str, ...]
@@ -93,25 +93,7 @@ def _flatten(component: Component) -> tuple[list[Any], Any]:
         else:
             names.append(attribute.name)
             leaves.append(value)
-    return leaves, (tuple(names), tuple(static), tuple(_captured(value) for _, value in static))
-
-
-def _captured(function: Any, depth: int = 3) -> Any:
-    """Return the outside values that a function reads, so that code compiled for other values is not reused."""
-    if not (depth and inspect.isfunction(function)):
-        return None
-    try:
-        outside, found = inspect.getclosurevars(function), []
-    except ValueError:  # a variable that it reads is not assigned yet
-        return None
-    for value in (*outside.nonlocals.values(), *outside.globals.values()):
-        found.append(_captured(value, depth - 1))
-        for leaf in jax.tree.leaves(value) if isinstance(value, dict | list | tuple) else [value]:
-            if isinstance(leaf, numbers.Number | str | np.ndarray | jax.Array) and not isinstance(
-                leaf, jax.core.Tracer
-            ):
-                found.append(np.asarray(leaf).tobytes())
-    return tuple(found)
+    return leaves, (tuple(names), tuple(static))
 
 
 def _unflatten(cls: type[C], aux: Any, leaves: Any) -> C:

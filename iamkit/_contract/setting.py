@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cached_property, lru_cache, partial
+from collections.abc import Hashable, Mapping
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import attrs
@@ -12,12 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from iamkit._basics.compilation.jit import jit
+from iamkit._basics.compilation.caches import cached, cached_by
+from iamkit._basics.compilation.jit import Jitted, jit
+from iamkit._basics.compilation.tracing import holds_tracers, is_under_jit
 from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.table import Table
-from iamkit._basics.tracing import remembered
 from iamkit._basics.types import ByStep
 from iamkit._contract.model import Control, Model
 
@@ -103,14 +104,35 @@ def _fill(values: Any, shape: tuple[int, ...], grid: TimeGrid) -> ByStep:
     return module.broadcast_to(module.reshape(values, given + (1,) * (len(shape) - len(given))), shape)
 
 
-@remembered
-def _controls(owner: Any, grid: TimeGrid, regions: int) -> Mapping[str, Control]:
-    controls = _controls_function(grid, regions)(owner)
-    return jax.tree.map(lambda x: x if isinstance(x, jax.core.Tracer) else np.asarray(x), controls)
+def _controls(owner: Component, grid: TimeGrid, regions: int) -> Mapping[str, Control]:
+    """Return the controls of a model or feedback. Outside compiled code their arrays are NumPy's."""
+    if is_under_jit() or holds_tracers(owner):
+        return _as_numpy(_controls_function(grid, regions)(owner))
+    return _remembered_controls(owner, grid, regions)
 
 
-@lru_cache(maxsize=64)
-def _controls_function(grid: TimeGrid, regions: int) -> Any:
+def _by_value(owner: Component, grid: TimeGrid, regions: int) -> Hashable:
+    leaves, tree = jax.tree.flatten(owner)
+    # Most leaves are floats, which are quicker to compare as they are. Zero is not, since 0.0 equals -0.0.
+    numbers = [leaf if type(leaf) is float and leaf != 0 else _content(np.asarray(leaf)) for leaf in leaves]
+    return tree, tuple(numbers), grid, regions
+
+
+def _content(array: np.ndarray) -> Hashable:
+    return array.shape, array.dtype, array.tobytes()
+
+
+@cached_by(_by_value)
+def _remembered_controls(owner: Component, grid: TimeGrid, regions: int) -> Mapping[str, Control]:
+    return _as_numpy(_controls_function(grid, regions)(owner))
+
+
+def _as_numpy(controls: Mapping[str, Control]) -> Mapping[str, Control]:
+    return jax.tree.map(lambda leaf: leaf if isinstance(leaf, jax.core.Tracer) else np.asarray(leaf), controls)
+
+
+@cached
+def _controls_function(grid: TimeGrid, regions: int) -> Jitted:
     return jit(partial(_filled_controls, grid=grid, regions=regions), "once")
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,18 +9,18 @@ import jax
 import jax.numpy as jnp
 
 from iamkit._assembly.assembly import Assembly, Layout, Structure, parameters_from_vector
-from iamkit._basics.compilation.jit import jit
+from iamkit._basics.compilation.caches import cached
+from iamkit._basics.compilation.jit import Jitted, jit
+from iamkit._basics.compilation.tracing import record_batching
 from iamkit._basics.component import Location
 from iamkit._basics.types import Values
 from iamkit._engine.events import FeedbackDraws
 from iamkit._engine.loop import Changes
 from iamkit._engine.path import PathRun
 from iamkit._engine.rates import Rates, random_rates
-from iamkit._engine.stages.known_values import notice_batching
 
 FORWARD_MODE_UP_TO = 2  # parameters, whose tangents then cost less than a backward pass
 _OF_EVENTS = ("probability", "event_dates")
-cached = functools.lru_cache(maxsize=64)
 
 
 class Chunk(NamedTuple):
@@ -32,13 +31,15 @@ class Chunk(NamedTuple):
     feedback_draws: FeedbackDraws | None = None
 
 
-def compiled(function: Callable[..., Any], batched: bool, **options: Any) -> Any:
+def compiled(
+    function: Callable[..., Any], batched: bool, *, tune: bool = True, donate_argnums: int | None = None
+) -> Jitted:
     """Compile a function of one chunk, which has many paths or one."""
-    if batched and jax.__version_info__[:2] == (0, 10):
+    if tune and batched and jax.__version_info__[:2] == (0, 10):
         from iamkit._engine.jax_0_10.tuning import tuned  # it uses parts of JAX that change between versions
 
         function = tuned(function)
-    return jit(function, "paths" if batched else "path", **options)
+    return jit(function, "paths" if batched else "path", donate_argnums)
 
 
 def over_paths(function: Callable[..., Any], chunk: Any, *more: Any, axis: int = -1) -> Any:
@@ -70,7 +71,7 @@ def values_function(structure: Structure, wanted: frozenset[str] | None) -> Any:
 
     def values(numbers: Any, chunk: Chunk, rescaling: Any, shadow_prices: Any) -> Values:
         assembly, varies = structure.unpack(numbers), dict[str, bool]()
-        notice = notice_batching(varies)
+        notice = record_batching(varies)
 
         def one(path: Chunk, prices: Any) -> Values:
             return notice(path_run(assembly, path, rescaling, shadow_prices=prices).everything(wanted))

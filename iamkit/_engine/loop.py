@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from iamkit._assembly.assembly import Assembly, drivers_of
+from iamkit._basics.compilation.tracing import independent_of
 from iamkit._basics.errors import blame
 from iamkit._basics.types import ByStep, PyTree, Scalar, Values
 from iamkit._contract.feedback import has_event
@@ -19,7 +20,7 @@ from iamkit._engine.events import Events, FeedbackDraws, history
 from iamkit._engine.rates import Rates, bond_prices, curve_rates, expected_discount
 from iamkit._engine.stages import plugin_calls
 from iamkit._engine.stages.guards import ReadOnly, clock, first_state, require, same_layout
-from iamkit._engine.stages.known_values import KnownValues, NotYetKnown, independent_of
+from iamkit._engine.stages.known_values import KnownValues, NotYetKnown
 
 READ_PREFIX = "seen:"  # starts the name under which a run keeps what the policies read
 LEVER_PREFIX = f"{READ_PREFIX}lever:"  # and the sum of each lever

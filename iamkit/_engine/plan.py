@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Hashable, Iterable
 from typing import Any, Literal, get_args
@@ -13,11 +12,12 @@ import numpy as np
 from iamkit._assembly.alignment import check_each_region
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.variables import coordinates, dimensions, scenario_variables
-from iamkit._basics.compilation.jit import check_jax
+from iamkit._basics.compilation.caches import cached_by
+from iamkit._basics.compilation.tracing import check_jax
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
+from iamkit._basics.introspection.edits import forget_edited_code
 from iamkit._basics.resources import MAX_PATHS, check_integer, check_memory, cpu_count
-from iamkit._basics.tracing import epoch, without_collections
 from iamkit._contract.setting import Setting
 from iamkit._engine.compiled import Chunk, rates_function, values_function
 from iamkit._engine.events import FeedbackDraws
@@ -77,6 +77,7 @@ class Plan:
         means: Iterable[str] | None = None,
     ) -> None:
         check_jax()
+        forget_edited_code(assembly.parts.values())
         self.assembly = assembly
         self.paths, self.seed, self.sampling = resolve_sampling(assembly, paths, seed, sampling)
         # A tree has a branch for each step in which an event can fall, and one for never.
@@ -107,7 +108,7 @@ class Plan:
         self.keep = {"welfare", *self._names("keep", self.variables if everything else () if keep is None else keep)}
         self.wanted = None if means is None else frozenset([*self.keep, *self.bands, *self._names("means", means)])
 
-        outputs = _outputs(assembly, self.chunk_size, self.wanted)
+        outputs = _output_shapes(assembly, self.chunk_size, self.wanted)
         self.shapes = {name: array.shape[:-1] for name, array in outputs.items()}
         self.varying = {name for name, array in outputs.items() if array.shape[-1] > 1}
         self.dims = {
@@ -172,21 +173,14 @@ class Plan:
         return dims
 
 
-def _outputs(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> dict[str, Any]:
-    """Return the shape of each output of a chunk. Asking JAX again would take a fifth of a short run."""
-    known = _known_outputs(epoch(), assembly.flatten()[0], frozenset(assembly.uncertain), size, wanted)
-    if not known:
-        with without_collections():
-            known.update(_trace(assembly, size, wanted))
-    return known
+def _by_structure(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> Hashable:
+    structure, _ = assembly.flatten()
+    return structure, frozenset(assembly.uncertain), size, wanted
 
 
-@functools.lru_cache(maxsize=64)
-def _known_outputs(*_: Hashable) -> dict[str, Any]:
-    return {}
-
-
-def _trace(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> dict[str, Any]:
+@cached_by(_by_structure)  # asking JAX again would take a fifth of a short run
+def _output_shapes(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> dict[str, jax.ShapeDtypeStruct]:
+    """Return the shape of each output for a chunk of `size` paths, by tracing the run."""
     structure, numbers = assembly.blank()
 
     def blank(*shape: int) -> Any:

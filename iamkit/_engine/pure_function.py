@@ -10,8 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
+from iamkit._basics.compilation.tracing import holds_tracers, is_under_jit
 from iamkit._basics.component import Location, is_number, is_static
 from iamkit._basics.errors import IamkitError
+from iamkit._basics.introspection.edits import forget_edited_code
 from iamkit._basics.table import Table
 from iamkit._basics.types import Values
 from iamkit._engine.compiled import Chunk, over_paths, path_run
@@ -62,6 +64,7 @@ def pure_function(plan: Plan, check: Callable[[Mapping[str, Any]], object]) -> C
         feedback_draws, reference = feedback_draws.with_event_dates(own["event_dates"]), own["probability"]
 
     def function(parameters: Mapping[str, Any]) -> Values:
+        nonlocal numbers
         if not isinstance(parameters, Mapping):
             raise IamkitError("The function takes a dict from dotted paths to values, which may be empty.")
         for path, value in parameters.items():
@@ -76,7 +79,10 @@ def pure_function(plan: Plan, check: Callable[[Mapping[str, Any]], object]) -> C
                     f"{path} has the shape {shape}. Give it {np.shape(numeric[path][1])}, or use jax.vmap."
                 )
         values = {path: jnp.asarray(value, float) for path, value in parameters.items()}
-        if not any(isinstance(value, jax.core.Tracer) for value in (jax.device_put(0.0), *values.values())):
+        if not is_under_jit():
+            forget_edited_code(plan.assembly.parts.values())
+            _, numbers = plan.assembly.pack()  # the model's drivers follow an edit too
+        if not is_under_jit() and not holds_tracers(values):
             check({path: value for path, value in values.items() if ".".join(numeric[path][0]) == path})
         variables = run(values, numbers, draws, feedback_draws)
         if variables.pop("event_dates", None) is not None:

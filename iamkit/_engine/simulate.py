@@ -77,7 +77,7 @@ def compile_run(assembly: Assembly, plan: Plan, sample: Sample) -> None:
     """Compile what `run` will need, so that another core can do it while the solver works."""
     structure, numbers = assembly.pack()
     function = chunk_function(structure, sample.size > 1, plan.wanted)
-    function.prepare(plan.buffers(), numbers, sample.chunk(0), sample.rescaling, {})
+    function.compile_in_background(plan.buffers(), numbers, sample.chunk(0), sample.rescaling, {})
 
 
 def _gather(assembly: Assembly, plan: Plan, sample: Sample, prices: Values) -> tuple[PathTotals, dict[int, str]]:

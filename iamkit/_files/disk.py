@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import os
 import reprlib
-import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -60,7 +59,10 @@ def prepare_folder(path: PathLike) -> Path:
     folder = as_path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        # `tempfile` will not do: on Windows it takes a refusal for a name that is taken, and tries two billion more.
+        trial = _partial_file(folder)
+        trial.open("xb").close()
+        trial.unlink()
         for leftover in folder.glob(".iamkit-*-*.partial"):
             writer = leftover.name.split("-")[1]
             if writer.isdigit() and not psutil.pid_exists(int(writer)):
@@ -70,6 +72,11 @@ def prepare_folder(path: PathLike) -> Path:
             f"Cannot write to the folder {folder}: {error.strerror}. Choose a writable folder with free space."
         ) from None
     return folder
+
+
+def _partial_file(folder: Path) -> Path:
+    """Return a new name for an unfinished file. It holds the writer's process number, which tells if it is dead."""
+    return folder / f".iamkit-{os.getpid()}-{uuid.uuid4().hex}.partial"
 
 
 @contextmanager
@@ -87,7 +94,7 @@ def writing(target: Path) -> Iterator[None]:
 def atomically(path: PathLike) -> Iterator[Path]:
     """Yield a temporary path that replaces `path` once it is written in full."""
     target = as_path(path)
-    partial = prepare_folder(target.parent) / f".iamkit-{os.getpid()}-{uuid.uuid4().hex}.partial"
+    partial = _partial_file(prepare_folder(target.parent))
     with writing(target):
         try:
             yield partial

@@ -80,8 +80,9 @@ def recipe(law: Any) -> dict[str, Any] | None:
     """Return the name and arguments that rebuild a distribution, or None if it is code."""
     if name := family_of(law):
         return {"distribution": name, "args": law.args, "options": law.kwds}
-    # SciPy has no public record of how the others were made, so a recipe counts only if it gives the same quantiles.
-    with contextlib.suppress(AttributeError, TypeError, ValueError, NotImplementedError, IamkitError):
+    # SciPy records how the others were made only in private attributes, which any release may change. So any failure
+    # means that there is no recipe, and a recipe counts only if it gives the same quantiles.
+    with contextlib.suppress(Exception):
         if hasattr(law, "ppf"):
             name, options = _empirical(law)
             found, copy = {"distribution": name, "args": (), "options": options}, make_distribution(name, (), options)

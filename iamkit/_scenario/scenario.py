@@ -15,10 +15,11 @@ from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.build import assemble
 from iamkit._assembly.hooks import HOOKS
 from iamkit._assembly.unused_settings import warn_if_nothing_is_random, warn_newly_overridden
-from iamkit._basics.compilation.jit import check_jax
+from iamkit._basics.compilation.tracing import check_jax
 from iamkit._basics.component import label, replace
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.grid import TimeGrid
+from iamkit._basics.introspection.edits import forget_edited_code
 from iamkit._builtins.policies import FreeForm
 from iamkit._contract.model import Model
 from iamkit._contract.plugin import Plugin, Policy
@@ -177,6 +178,7 @@ class Scenario:
             InfeasibleError: The limits cannot be met. The error holds the closest value.
         """
         check_jax()
+        forget_edited_code(self._assembly.parts.values())
         plan = partial(Plan, paths=paths, seed=seed, sampling=sampling, keep=keep, bands=bands, means=means)
         return self._fitted(optimize(self._assembly, plan, method, max_iterations))
 
@@ -215,6 +217,7 @@ class Scenario:
             ConvergenceError: A player still gains over 1e-9 of its consumption. The error holds the last point.
         """
         check_jax()
+        forget_edited_code(self._assembly.parts.values())
         plan = partial(Plan, paths=paths, seed=seed, sampling=sampling, keep=keep, bands=bands, means=means)
         return self._fitted(equilibrium(self._assembly, plan, coalitions, weights, max_iterations))
 

@@ -9,13 +9,14 @@ import attrs
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly, Structure
+from iamkit._basics.compilation.caches import cached
 from iamkit._basics.component import Location, fields, lookup, replace
 from iamkit._basics.errors import blame, warn
 from iamkit._basics.types import Values
 from iamkit._contract.adaptive_base import AdaptivePolicyBase
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Policy
-from iamkit._engine.compiled import Chunk, cached, compiled, over_paths, path_run
+from iamkit._engine.compiled import Chunk, compiled, over_paths, path_run
 from iamkit._engine.dataset import labelled_variable
 from iamkit._engine.loop import READ_PREFIX
 from iamkit._engine.plan import Plan

@@ -10,10 +10,11 @@ import jax
 import jax.numpy as jnp
 
 from iamkit._assembly.assembly import Layout, Structure
+from iamkit._basics.compilation.caches import cached
 from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import blame
 from iamkit._basics.types import Values
-from iamkit._engine.compiled import Chunk, cached, path_outputs
+from iamkit._engine.compiled import Chunk, path_outputs
 from iamkit._engine.events import likelihood_ratio
 from iamkit._engine.statistics import with_weights
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from iamkit._assembly.assembly import Assembly, parameters_from_vector
-from iamkit._basics import warnings as hearing
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import check_integer
+from iamkit._basics.warnings import collect_warnings
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import check_limits, compile_run
@@ -68,7 +68,7 @@ def _optimize_adaptive(
     for _ in range(_ADAPTATIONS):
         if (adapted := adaptive_fit.adapt(fitted, seen)) is None:
             break
-        with hearing.collected():  # the first plan has given them
+        with collect_warnings(UserWarning, RuntimeWarning):  # the first plan has given them
             box, plan = _prepare(adapted, make_plan)
         solved = solve(plan, box, fitting, METHODS[method], budget)
         fitted = plan.assembly.override(parameters_from_vector(box.layout, solved.outcome.x))

@@ -12,20 +12,21 @@ from typing import Any
 import attrs
 
 from iamkit._assembly.variables import scenario_variables
-from iamkit._basics import warnings as hearing
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import as_names
-from iamkit._basics.introspection.dependencies import Facts
+from iamkit._basics.introspection.dependencies import Digests
 from iamkit._basics.introspection.packages import digest
 from iamkit._basics.progress import Progress
 from iamkit._basics.resources import check_cases
+from iamkit._basics.warnings import restoring_filters
 from iamkit._engine.plan import Plan, resolve_sampling
 from iamkit._files.disk import PathLike
 from iamkit._scenario.result import Result, as_saved
 from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._study import store
+from iamkit._study.case_warnings import repeat_warnings, warnings_to_save
 from iamkit._study.executors.threads import Task, run_in_threads
-from iamkit._study.fingerprint import differences, facts_of, fingerprint, forget_outdated_code
+from iamkit._study.fingerprint import differences, fingerprint, scenario_dependencies
 from iamkit._study.folder import claim
 from iamkit._study.report.output_files import announce_cases
 
@@ -128,7 +129,7 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
     if not (isinstance(cases, Mapping) and all(isinstance(k, str) and isinstance(v, Case) for k, v in cases.items())):
         raise IamkitError('run_cases takes a dict of cases by name, such as {"optimal": iamkit.Case(scenario)}.')
     check_cases(len(cases), "This study")
-    known: dict[type, Facts] = {}
+    known: dict[type, Digests] = {}
     with claim(out) as folder:
         files = {name: folder / store.file_name(name) for name in cases}
         prints = {name: _fingerprint(case, known) for name, case in cases.items()}
@@ -138,7 +139,7 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
         failed: dict[str, str] = {}
         heard = {name: saved.get("warnings", "[]") for name, saved in found.items()}
         recent = store.Recent()
-        outcomes = _here(waiting, known) if client is None else _there(waiting, known, client)
+        outcomes = _here(waiting) if client is None else _there(waiting, known, client)
         with Progress("Running cases", len(waiting)) as progress, contextlib.closing(outcomes):
             for name, outcome in outcomes:
                 if isinstance(outcome, str):
@@ -151,14 +152,12 @@ def run_cases(cases: Mapping[str, Case], out: PathLike, *, client: Any = None) -
                     heard[name] = outcome.data.attrs.get("warnings", "[]")
                 del outcome  # before the next case claims its own memory
                 progress.advance(f"(finished: {name})")
-    errors = {name: why for name in cases if (why := failed.get(name) or _repeat_warnings(name, heard.get(name, "[]")))}
+    errors = {name: why for name in cases if (why := failed.get(name) or repeat_warnings(name, heard.get(name, "[]")))}
     finished = {name: file for name, file in files.items() if name not in errors}
     return CaseResults(finished, errors, [name for name in found if name in finished], prints, recent)
 
 
-def _here(cases: Mapping[str, Case], known: dict[type, Facts]) -> _Outcomes:
-    if cases:
-        forget_outdated_code(known)
+def _here(cases: Mapping[str, Case]) -> _Outcomes:
     for case in cases.values():
         if (case.paths or 0) * len(case.scenario.grid) > 10**7:  # large enough that memory may not do
             Plan(assembly_of(case.scenario), **_options(case))
@@ -166,15 +165,15 @@ def _here(cases: Mapping[str, Case], known: dict[type, Facts]) -> _Outcomes:
         name: Task(functools.partial(_attempt, case), assembly_of(case.scenario).flatten()[0], _memory(case))
         for name, case in cases.items()
     }
-    with hearing.deferred():
+    with restoring_filters():
         yield from run_in_threads(tasks)
 
 
-def _there(cases: Mapping[str, Case], known: dict[type, Facts], client: Any) -> _Outcomes:
+def _there(cases: Mapping[str, Case], known: dict[type, Digests], client: Any) -> _Outcomes:
     from iamkit._study.executors.dask import run_on_cluster
 
     tasks = {
-        name: functools.partial(_attempt_there, case, facts_of(assembly_of(case.scenario), known))
+        name: functools.partial(_attempt_there, case, scenario_dependencies(assembly_of(case.scenario), known))
         for name, case in cases.items()
     }
     yield from run_on_cluster(client, tasks)
@@ -190,15 +189,6 @@ def _memory(case: Case) -> int:
     return 8 * (options["paths"] or 1) * branches * steps * max(len(assembly.model.regions), 1) * (variables + 2)
 
 
-def _repeat_warnings(name: str, heard: str) -> str:
-    """Return the case's error, if the user's filters make one of a warning."""
-    try:
-        hearing.repeat(name, heard)
-    except Warning as warning:
-        return f"{type(warning).__name__}: {warning}"
-    return ""
-
-
 def _options(case: Case) -> dict[str, Any]:
     """Return the checked arguments of a case. A study gives its paths to all cases, but only random ones have any."""
     paths, seed, sampling = resolve_sampling(assembly_of(case.scenario), case.paths, case.seed, case.sampling)
@@ -212,7 +202,7 @@ def _attempt(case: Case, *remarks: str) -> Result | str:
     """Return the result of a case with its warnings, or what went wrong."""
     run = case.scenario.optimize if case.optimize else case.scenario.simulate
     try:
-        with hearing.collected() as heard:
+        with warnings_to_save() as heard:
             result = run(**_options(case))
     except Exception as error:
         return str(error) if isinstance(error, IamkitError) else f"{type(error).__name__}: {error}"
@@ -221,17 +211,15 @@ def _attempt(case: Case, *remarks: str) -> Result | str:
     return result
 
 
-def _attempt_there(case: Case, expected: Facts) -> Result | str:
+def _attempt_there(case: Case, expected: Digests) -> Result | str:
     """Run a case on a worker, unless other code there would give other numbers under this code's fingerprint."""
-    known: dict[type, Facts] = {}
-    found = facts_of(assembly_of(case.scenario), known)
-    for module, _ in differences(expected, found, "code"):
+    found = scenario_dependencies(assembly_of(case.scenario), {})
+    for _, module, _ in differences(expected, found, "code"):
         return f"The worker has another version of {module}. Install the same one there as here, and restart it."
-    forget_outdated_code(known)
     doubts = [
         f"{'.'.join(filter(None, place))} differs on the worker, whose own was used. Make the two agree."
         for kind in ("value", "input")
-        for place in differences(expected, found, kind)
+        for _, *place in differences(expected, found, kind)
     ]
     if isinstance(outcome := _attempt(case, *doubts), str):
         return outcome
@@ -241,9 +229,9 @@ def _attempt_there(case: Case, expected: Facts) -> Result | str:
     return Result(*as_saved(outcome))
 
 
-def _fingerprint(case: Case, known: dict[type, Facts]) -> str:
+def _fingerprint(case: Case, known: dict[type, Digests]) -> str:
     assembly = assembly_of(case.scenario)
-    return fingerprint(assembly, [case.optimize, _options(case)], facts_of(assembly, known))
+    return fingerprint(assembly, [case.optimize, _options(case)], scenario_dependencies(assembly, known))
 
 
 def _identity(result: Result) -> str:

@@ -2,61 +2,110 @@
 
 from __future__ import annotations
 
+import functools
 import json
-import weakref
+import os
+import sys
 from collections.abc import Iterator, Mapping
-from typing import Any
+from importlib import metadata
+from typing import NamedTuple
 
-from iamkit._assembly import assembly as assemblies
+import psutil
+
+from iamkit._assembly.assembly import Assembly
 from iamkit._basics.component import Component, fields
-from iamkit._basics.introspection.dependencies import UNSEEN, Facts, dependencies, named_files
-from iamkit._basics.introspection.packages import content, digest, installation
+from iamkit._basics.introspection.dependencies import (
+    UNREADABLE,
+    Dependency,
+    Digests,
+    add_digest,
+    dependencies,
+    named_files,
+)
+from iamkit._basics.introspection.packages import (
+    digest,
+    file_digest,
+    files_of,
+    package_of,
+    shipped_packages,
+)
 from iamkit._files.description import describe_scenario
 
-_compiled_under: weakref.WeakKeyDictionary[type, Facts] = weakref.WeakKeyDictionary()
+_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "optax", "pandas", "xarray", "pint", "iam-units")
 
 
-def facts_of(assembly: assemblies.Assembly, known: dict[type, Facts]) -> Facts:
-    """Return all that a scenario depends on, apart from its fields. `known` saves reading a class twice."""
-    versions = installation()[0].items()
-    facts = {("code" if name == "iamkit" else "input", name, "version"): version for name, version in versions}
-    for value in _contents(assembly.parts):
+class Installation(NamedTuple):
+    """What every case depends on.
+
+    Attributes:
+        versions: The version of Python and of each library, and a digest of iamkit's own files.
+        process: Empty, unless iamkit's files were edited after this process started. The digest then does not
+            describe the running code, so this text keeps other processes from reusing its cases.
+    """
+
+    versions: dict[str, str]
+    process: str
+
+
+@functools.cache
+def installation() -> Installation:
+    files = [file for package in sorted(shipped_packages()) for file in files_of(package)]
+    versions = {name: metadata.version(name) for name in _LIBRARIES}
+    versions["iamkit"] = digest(*map(file_digest, files))
+    versions["Python"] = f"{sys.version_info.major}.{sys.version_info.minor}"
+    started = psutil.Process().create_time() + 1  # it is known to a second
+    edited = any(file.stat().st_mtime > started for file in files)
+    return Installation(versions, f"{os.getpid()} {started}" if edited else "")
+
+
+def scenario_dependencies(assembly: Assembly, by_class: dict[type, Digests]) -> Digests:
+    """Return all that a scenario depends on, apart from its fields. `by_class` saves reading a class twice."""
+    digests: Digests = {
+        Dependency("code" if name == "iamkit" else "input", name, "version"): version
+        for name, version in installation().versions.items()
+    }
+    for value in _components_and_texts(assembly.parts):
         if isinstance(value, str):
             for file in named_files(value):
-                facts["input", "", value] = content(file)
-        else:
-            if (cls := type(value)) not in known:
-                known[cls] = dependencies(cls)
-            for key, text in known[cls].items():
-                facts[key] = " ".join(sorted({*facts.get(key, "").split(), *text.split()}))
-    return facts
+                digests[Dependency("input", "", value)] = file_digest(file)
+            continue
+        if type(value) not in by_class:
+            by_class[type(value)] = class_dependencies(type(value))
+        for dependency, text in by_class[type(value)].items():
+            add_digest(digests, dependency, text)
+    return digests
 
 
-def _contents(value: Any) -> Iterator[Component | str]:
+def class_dependencies(cls: type) -> Digests:
+    """Return the dependencies of a class, with all data files of the user's packages that it reaches."""
+    digests = dependencies(cls)
+    packages = {package_of(dependency.module) for dependency in digests if dependency.kind != "input"}
+    for package in packages - shipped_packages():
+        if hasattr(sys.modules.get(package), "__path__"):
+            data = [file for file in files_of(package) if file.suffix != ".py"]
+            digests[Dependency("input", package, "data")] = digest(*map(file_digest, data))
+    if not hasattr(sys.modules.get(cls.__module__), "__file__"):  # as in a notebook, whose data could be anywhere
+        digests[UNREADABLE] = ""
+    return digests
+
+
+def _components_and_texts(value: object) -> Iterator[Component | str]:
     if isinstance(value, Component | str):
         yield value
     if isinstance(value, Component):
         value = [getattr(value, attribute.name) for attribute in fields(value)]
     if isinstance(value, Mapping | tuple | list):
         for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _contents(item)
+            yield from _components_and_texts(item)
 
 
-def fingerprint(assembly: assemblies.Assembly, arguments: Any, facts: Facts) -> str:
-    """Hash all that decides a result, or return nothing if part of it cannot be seen."""
-    text = json.dumps([describe_scenario(assembly), arguments, sorted(facts.items()), installation()[1]])
-    return "" if UNSEEN in facts or '{"code":' in text else digest(text)
+def fingerprint(assembly: Assembly, arguments: object, digests: Digests) -> str:
+    """Hash all that decides a result. The answer is empty if part of that cannot be read or is a function."""
+    text = json.dumps([describe_scenario(assembly), arguments, sorted(digests.items()), installation().process])
+    return "" if UNREADABLE in digests or '{"code":' in text else digest(text)
 
 
-def forget_outdated_code(known: Mapping[type, Facts]) -> None:
-    """Compiled code keeps the global values that it was traced with, so drop it if the user's may have changed."""
-    own = {cls: facts for cls, facts in known.items() if any(key[2] != "version" for key in facts)}
-    if any(_compiled_under.get(cls) != facts for cls, facts in own.items()):
-        assemblies.forget_compiled()
-        _compiled_under.update(own)
-
-
-def differences(here: Facts, there: Facts, kind: str) -> list[tuple[str, str]]:
-    """Return the modules and names whose facts of one kind differ. A script's own code travels with its case."""
+def differences(here: Digests, there: Digests, kind: str) -> list[Dependency]:
+    """Return the dependencies of one kind that differ on a worker. A script's own code travels with its case."""
     shared = sorted(here.keys() & there.keys())
-    return [key[1:] for key in shared if key[0] == kind and key[1] != "__main__" and here[key] != there[key]]
+    return [key for key in shared if key.kind == kind and key.module != "__main__" and here[key] != there[key]]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
@@ -12,12 +13,13 @@ from matplotlib.figure import Figure
 from iamkit._analysis.compare import compare, tabulate
 from iamkit._analysis.iamc import export_iamc
 from iamkit._analysis.stacking import WORLD
+from iamkit._analysis.unused_axes import SweepResults, warn_of_unused_axes
 from iamkit._files.disk import PathLike, as_path
+from iamkit._scenario.scenario import assembly_of
 from iamkit._study.cases import CaseResults, run_cases
-from iamkit._study.config.study_file import StudyFile, read_study
+from iamkit._study.config.study_file import StudyFile, SweepCases, read_study
 from iamkit._study.report.document import Report
 from iamkit._study.report.finding import finding
-from iamkit._study.swept import point_out_idle_axes
 from iamkit.plot import COLORS, series
 
 _MAX_LINES = 28  # as many as there are distinct line styles
@@ -74,8 +76,22 @@ def _fill(report: Report, study: StudyFile, results: CaseResults) -> pd.DataFram
         if all((case.scenario.grid.years % 1 == 0).all() for case in study.cases.values()):
             export_iamc(results, report._outputs.reserve("iamc.csv"))
     _add_settings(report, study, results)
-    point_out_idle_axes(study.sweeps, comparisons)
+    sweeps = [sweep for sweep in study.sweeps if sweep.axes and sweep.group in comparisons]
+    warn_of_unused_axes(_sweep_results(sweep, comparisons[sweep.group]) for sweep in sweeps)
     return summary
+
+
+def _sweep_results(sweep: SweepCases, comparison: xr.Dataset) -> SweepResults:
+    """Give the cases of a sweep the shape that `iamkit.sweep` would."""
+    names = list(sweep.cases)
+    sizes = {path: len(node.of(list)) for path, node in sweep.axes.items()}
+    positions = np.arange(len(names)).reshape(*sizes.values())
+    data = comparison.reset_coords(drop=True).drop_vars(["consumption_equivalent", *sizes], errors="ignore")
+    data = data.reindex(scenario=names).assign(succeeded=("scenario", np.isin(names, comparison["scenario"])))
+    data = data.isel(scenario=xr.DataArray(positions, {path: np.arange(size) for path, size in sizes.items()}))
+    first = sweep.cases[names[0]]
+    axes = {path: f"{node.place}: " for path, node in sweep.axes.items()}
+    return SweepResults(data, axes, assembly_of(first.scenario), first.optimize)
 
 
 def _add_figure(report: Report, variable: str, comparisons: dict[str, xr.Dataset]) -> None:

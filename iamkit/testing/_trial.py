@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._basics.errors import IamkitError, IamkitWarning
+from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import Values
+from iamkit._basics.warnings import collect_warnings
 from iamkit._contract.plugin import Constraint, Objective
 from iamkit._engine.events import FeedbackDraws
 from iamkit._engine.loop import Changes
@@ -64,17 +64,14 @@ def one_path(assembly: Assembly, noise: Any, pulses: Values | None = None) -> Va
 @contextmanager
 def without_warnings() -> Iterator[None]:
     """Silence what a user is told about a scenario's settings. That says nothing about the author's code."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", IamkitWarning)
+    with collect_warnings():
         yield
 
 
 @contextmanager
 def warnings_as_failures() -> Iterator[None]:
     """Fail where the kernel would only warn. Its guards speak while tracing, so trace a new function in here."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", IamkitWarning)
+    with collect_warnings() as collected:
         yield
-    for warning in caught:
-        if issubclass(warning.category, IamkitWarning):
-            raise IamkitError(str(warning.message))
+    if collected:
+        raise IamkitError(str(collected[0].message))

@@ -12,6 +12,7 @@ from iamkit import Case, Result
 from iamkit_equity_study._cases import Plan
 
 CEILING = 0.3
+_WITH_SEVERAL_OPTIMA = "as_written"
 
 
 @attrs.define
@@ -32,10 +33,21 @@ class Runner:
         return self._rounds[name][self.prefix + name]
 
     def run(self, plan: Plan) -> None:
-        self._round(plan.cases)
+        self.cases |= plan.cases  # in the plan's order
+        self._round({name: case for name, case in plan.cases.items() if name != _WITH_SEVERAL_OPTIMA})
+        if _WITH_SEVERAL_OPTIMA in plan.cases:
+            self._round_with_several_optima(_WITH_SEVERAL_OPTIMA)
         if (limited := "stochastic_limited") in plan.cases and (limited not in self or self[limited].failures):
             # On hot paths the surcharge alone can exceed all output.
             self._round({limited: _changed(self.cases[limited], {"default_compensation.ceiling": CEILING})})
+
+    def _round_with_several_optima(self, name: str) -> None:
+        """Leave out the solver's warning of them: the summary's caption has it, and the user has no start to choose."""
+        with iamkit.collect_warnings() as collected:
+            self._round({name: self.cases[name]})
+        for warning in collected:
+            if "local optima" not in str(warning.message):
+                warnings.warn(warning.message, stacklevel=2)
 
     def _round(self, cases: Mapping[str, Case]) -> None:
         self._once(cases)
@@ -46,10 +58,7 @@ class Runner:
 
     def _once(self, cases: Mapping[str, Case]) -> None:
         named = {self.prefix + name: case for name, case in cases.items()}
-        with warnings.catch_warnings():
-            # The summary's caption says so, and the user has no start to choose.
-            warnings.filterwarnings("ignore", r"\w*as_written: .*local optima", iamkit.IamkitWarning)
-            results = iamkit.run_cases(named, self.folder, client=self.client)
+        results = iamkit.run_cases(named, self.folder, client=self.client)
         for name, case in cases.items():
             self.cases[name], self._rounds[name] = case, results
             self.errors.pop(name, None)

@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import iamkit
-from iamkit import Model, Plugin, TimeGrid
+from iamkit import IamkitWarning, Model, Plugin, TimeGrid, collect_warnings
 from iamkit_explorer._as_python import regular
 from iamkit_explorer._fields import arguments, changes, plain, registered_name
 from iamkit_explorer._literals import UnwritableError, entry, toml
 from iamkit_explorer._recipe import plugins_of
 from iamkit_explorer._session import View
 from iamkit_explorer._sources import Start
-from iamkit_explorer._warnings import heard
 
 _OF_A_CASE = (
     "grid",
@@ -84,7 +83,7 @@ def _from_file(study: Path, case: str, name: str) -> tuple[Model, str, dict[str,
     models = tomllib.loads(study.read_text(encoding="utf-8-sig"))["models"]
     group = max((group for group in models if f"{case}, ".startswith(f"{group}, ")), key=len)
     source = _absolute({key: item for key, item in models[group].items() if key not in _OF_A_CASE}, study.parent)
-    with tempfile.TemporaryDirectory() as folder, heard():
+    with tempfile.TemporaryDirectory() as folder, collect_warnings(IamkitWarning, RuntimeWarning):
         bare = Path(folder, "model.toml")
         bare.write_text("\n".join([f"[models.{toml(name)}]", *_entries(source)]), encoding="utf-8")
         return iamkit.read_cases(bare)[name].scenario.model, name, source

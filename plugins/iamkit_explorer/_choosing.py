@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 import iamkit
-from iamkit_explorer._fields import Parameter, fields_of, installed, is_number, is_part, plain
+from iamkit_explorer._fields import Parameter, fields_of, in_words, installed, is_number, is_part, plain
 from iamkit_explorer._recipe import MODEL, RUN, Recipe
 
 _LEADING = {
@@ -35,7 +35,7 @@ def leading(recipe: Recipe, parameters: Sequence[Parameter]) -> dict[str, Parame
 
 
 def title_of(parameter: Parameter) -> str:
-    return parameter.place[-1].replace("_", " ").capitalize()
+    return in_words(parameter.place[-1])
 
 
 def matching(parameters: Sequence[Parameter], query: str) -> list[Parameter]:

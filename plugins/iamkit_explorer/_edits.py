@@ -7,10 +7,9 @@ from typing import Any
 import attrs
 
 import iamkit
-from iamkit import IamkitError, IamkitWarning, Model, Plugin, Policy, Scenario
+from iamkit import IamkitError, IamkitWarning, Model, Plugin, Policy, Scenario, collect_warnings
 from iamkit_explorer._fields import installed, walk
 from iamkit_explorer._recipe import MODEL, RUN, Recipe, plugins_of
-from iamkit_explorer._warnings import heard
 
 _ONE_AT_A_TIME = (iamkit.DiscountCurve, iamkit.Discounting, iamkit.Objective)
 # The paper's extensions, which wait behind a switch wherever they are installed.
@@ -53,7 +52,7 @@ def with_model(recipe: Recipe, model: Model) -> Recipe:
     scenario = Scenario(model)
     for key in [key for key in kept if key not in off]:
         try:
-            with heard():  # the run will give them
+            with collect_warnings(IamkitWarning, RuntimeWarning):  # the run will give them
                 scenario = scenario.attach(kept[key])
             kept[key] = plugins_of(scenario)[-1]  # in the new model's units
         except IamkitError as error:
@@ -82,7 +81,7 @@ def furnished(recipe: Recipe) -> Recipe:
         # The measures of spread are not shown, and would refuse a run in which some cohorts gain.
         metric, fits = burden(spread=False), True
         try:
-            with heard():
+            with collect_warnings(IamkitWarning, RuntimeWarning):
                 Scenario(recipe.model, recipe.grid).attach(metric)
         except IamkitError:
             fits = False

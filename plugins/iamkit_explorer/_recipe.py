@@ -1,7 +1,6 @@
 """The settings of the page, from which a scenario is made. They may be ones that the library refuses."""
 
 import functools
-import warnings
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, Self
 
@@ -131,8 +130,8 @@ def is_free(plugin: Plugin) -> bool:
 
 def plugins_of(scenario: Scenario) -> list[Plugin]:
     """Return what is attached, and the default policies that were fitted or changed."""
-    warnings.filterwarnings("ignore", "`plugins` leaves out", module=__name__)  # those policies are added here
-    attached = scenario.plugins
+    with iamkit.collect_warnings():  # `plugins` warns that it leaves out fitted policies, which are added below
+        attached = scenario.plugins
     held = [each.value for plugin in attached for each in walk(plugin, ())]
     others = [policy for policy in scenario.policies if not any(policy is known for known in (*attached, *held))]
     return [*attached, *(each for each in others if each != iamkit.FreeForm(each.control))]

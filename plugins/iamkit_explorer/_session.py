@@ -3,18 +3,18 @@
 import contextlib
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import attrs
 
 import iamkit
-from iamkit import IamkitError, Result, Scenario
+from iamkit import IamkitError, IamkitWarning, Result, Scenario, collect_warnings
 from iamkit_explorer._edits import holding
 from iamkit_explorer._fields import Place, same
 from iamkit_explorer._recipe import RUN, Recipe
 from iamkit_explorer._sources import Start, Starts
-from iamkit_explorer._warnings import heard
 
 _REPORT_EVERY = 0.25  # seconds
 
@@ -144,30 +144,26 @@ class Session:
                 if self._closed:
                     return
                 changes, self._waiting, self._applying = self._waiting, [], True
-            with heard() as notes:
-                refusal = self._apply(changes, notes)
+            with collect_warnings(IamkitWarning, RuntimeWarning) as collected:
+                *earlier_refusals, refusal = map(self._apply, changes)
                 self._applying = False
-                self._update(error=refusal, refused=bool(refusal), notes=tuple(notes))
+                self._update(error=refusal, refused=bool(refusal), notes=_notes(earlier_refusals, collected))
                 try:
                     outcome = {} if refusal else self._solve(self.state)
                 except _Superseded:
                     continue
                 except Exception as error:
                     outcome = {"error": _message(error)}
-            self._update(working="", notes=tuple(notes), **outcome)
+            self._update(working="", notes=_notes(earlier_refusals, collected), **outcome)
 
-    def _apply(self, changes: list[Change], notes: list[str]) -> str:
-        """Return why the last change was refused, if it was. Earlier refusals become notes."""
-        refusal = ""
-        for change in changes:
-            notes += [refusal] * bool(refusal)
-            try:
-                refusal, changed = "", change(self.state)
-            except Exception as error:
-                refusal = _message(error)
-            else:
-                self._update(**changed)
-        return refusal
+    def _apply(self, change: Change) -> str:
+        """Make a change, or return why it was refused."""
+        try:
+            changed = change(self.state)
+        except Exception as error:
+            return _message(error)
+        self._update(**changed)
+        return ""
 
     def _solve(self, state: State) -> dict[str, Any]:
         if state.recipe is None or (state.view and state.view.recipe is state.recipe and not state.view.scenario):
@@ -202,6 +198,10 @@ def _has_policies(view: View, recipe: Recipe) -> bool:
     if (old := view.recipe) is None:
         return False
     return type(old.model) is type(recipe.model) and old.grid == recipe.grid and [*old.attached] == [*recipe.attached]
+
+
+def _notes(refusals: list[str], collected: list[warnings.WarningMessage]) -> tuple[str, ...]:
+    return (*filter(None, refusals), *(str(warning.message) for warning in collected))
 
 
 def _message(error: Exception) -> str:

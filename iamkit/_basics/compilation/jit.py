@@ -1,49 +1,87 @@
-"""JAX settings: 64-bit numbers, and compiler options that suit a long loop of tiny operations."""
+"""`jax.jit` with the compiler options that suit a long loop of tiny operations."""
 
-import os
+from __future__ import annotations
+
+import functools
 from collections.abc import Callable
-from typing import Any, Literal
+from concurrent.futures import ThreadPoolExecutor
+from typing import Literal
 
 import jax
-import numpy as np
 
-from iamkit._basics.errors import IamkitError
-from iamkit._basics.program import Program
-from iamkit._basics.tracing import epoch, holds_tracers
+from iamkit._basics.compilation.tracing import is_under_jit
+from iamkit._basics.types import PyTree
 
-jax.config.update("jax_enable_x64", True)
+Use = Literal["paths", "path", "once"]
+"""What a function is for: many paths at a time, one path again and again, or a single call."""
 
-# Older JAX runs each operation of a loop as its own task unless the loop is tiny, which makes a
-# deterministic run five times slower. The threshold can only be set for the whole process.
-if jax.__version_info__ < (0, 11) and "xla_backend_extra_options" not in (_flags := os.environ.get("XLA_FLAGS", "")):
-    os.environ["XLA_FLAGS"] = (
-        f"{_flags} --xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=16384".strip()
-    )
+CompilerOptions = dict[str, bool | int]
 
 # Splitting small kernels among threads takes up to twice the work of compiling them together.
-_QUICKLY = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
-_OPTIONS: dict[str, dict[str, Any]] = {
+_QUICK_TO_COMPILE: CompilerOptions = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
+_OPTIONS: dict[Use, CompilerOptions] = {
     "paths": {"xla_cpu_prefer_vector_width": 512},
-    "path": _QUICKLY | {"xla_backend_optimization_level": 1},
-    "once": _QUICKLY | {"xla_backend_optimization_level": 0},
+    "path": _QUICK_TO_COMPILE | {"xla_backend_optimization_level": 1},
+    "once": _QUICK_TO_COMPILE | {"xla_backend_optimization_level": 0},
 }
 
 
-def jit(function: Callable[..., Any], use: Literal["paths", "path", "once"], **more: Any) -> Any:
-    """Compile for wide vectors if the function runs over paths, and otherwise for a short wait."""
-    return Program(function, _OPTIONS[use], **more)
+class Jitted:
+    """A compiled function of positional arguments. It runs in wide vectors over paths, or else is quick to compile.
+
+    JAX takes compiler options only on the outermost `jax.jit`, so inside another one this function goes without.
+    """
+
+    def __init__(self, function: Callable[..., PyTree], use: Use, donate_argnums: int | None = None) -> None:
+        # An argument that is only there to be donated must not be dropped as unused.
+        self._jit = functools.partial(jax.jit, function, keep_unused=True, donate_argnums=donate_argnums)
+        self._options = _OPTIONS[use]
+        self._nested = self._jit()
+        self._was_compiled_ahead = False
+
+    @functools.cached_property
+    def _outermost(self) -> jax.stages.Wrapped:
+        known = _known_options()
+        return self._jit(compiler_options={name: value for name, value in self._options.items() if name in known})
+
+    def __call__(self, *arguments: PyTree) -> PyTree:
+        function = self._nested if is_under_jit() else self._outermost
+        return function(*arguments)
+
+    def eval_shape(self, *arguments: PyTree) -> PyTree:
+        """Return the shapes of the outputs, without compiling."""
+        return self._nested.eval_shape(*arguments)
+
+    def lower(self, *arguments: PyTree) -> jax.stages.Lowered:
+        return self._outermost.lower(*arguments)
+
+    def compile_in_background(self, *arguments: PyTree) -> None:
+        """Trace now and compile on another core, so that the first call with such arguments finds the code ready."""
+        if self._was_compiled_ahead or jax.config.values["jax_disable_jit"]:
+            return
+        self._was_compiled_ahead = True
+        lowered = self.lower(*arguments)
+        background = ThreadPoolExecutor(1)
+        background.submit(lowered.compile)  # if this fails, the first call fails alike and raises the error
+        background.shutdown(wait=False)
 
 
-def check_jax(given: Any = None) -> None:
-    """Refuse to work in 32 bits, or under a JAX transform, where numbers can be neither checked nor labelled."""
-    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
-        raise IamkitError(
-            "Other code has turned JAX's 64-bit mode off, and 32 bits cannot resolve welfare. "
-            'Call jax.config.update("jax_enable_x64", True) before you use iamkit.'
-        )
-    # Under `jit` even a constant is traced; under `grad` and `vmap` only what was passed in.
-    if epoch() is None or holds_tracers(jax.tree.leaves(given)):
-        raise IamkitError(
-            "A scenario cannot be built, changed, simulated or optimised under jax.grad, jax.jit or jax.vmap. Call "
-            "`run = scenario.as_function()` outside the transform, and `run({path: value})` inside it."
-        )
+def jit(function: Callable[..., PyTree], use: Use, donate_argnums: int | None = None) -> Jitted:
+    return Jitted(function, use, donate_argnums)
+
+
+@functools.cache
+def _known_options() -> set[str]:
+    """Return those of our options that the installed XLA has. They come and go between its versions."""
+    options = _OPTIONS["paths"] | _OPTIONS["path"] | _OPTIONS["once"]
+    if _compiles_with(options):
+        return set(options)
+    return {name for name, value in options.items() if _compiles_with({name: value})}
+
+
+def _compiles_with(options: CompilerOptions) -> bool:
+    try:
+        jax.jit(lambda: (), compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

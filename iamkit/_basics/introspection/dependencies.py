@@ -1,4 +1,4 @@
-"""All that a class's methods can reach: code, global values, data files and libraries.
+"""Finds all that some code depends on: the functions it calls, global values, data files and libraries.
 
 The user's code is read from the running process, since its source may have been edited since it was imported.
 """
@@ -6,195 +6,242 @@ The user's code is read from the running process, since its source may have been
 from __future__ import annotations
 
 import contextlib
-import dis
 import functools
 import importlib
 import os
 import sys
+import threading
 from collections.abc import Iterator, Mapping
 from importlib.util import resolve_name
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from types import FunctionType, ModuleType
+from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
 
-from iamkit._basics.introspection.packages import content, digest, files_of, library_version, shipped
+from iamkit._basics.introspection.bytecode import summarize_code
+from iamkit._basics.introspection.packages import digest, file_digest, library_version, package_of, shipped_packages
 
-Facts = dict[tuple[str, str, str], str]
-"""Digests by kind ("code", "value" or "input"), module and name."""
 
-UNSEEN = ("input", "", "unseen")
+class Dependency(NamedTuple):
+    """One thing that code depends on. An "input" is a data file, an environment variable or a library's version."""
+
+    kind: Literal["code", "value", "input"]
+    module: str
+    name: str
+
+
+Digests = dict[Dependency, str]
+
+UNREADABLE = Dependency("input", "", "unreadable")
+"""Stands for any object whose state cannot be read, such as an open file."""
+
 _PLAIN = (type(None), bool, int, float, complex, bytes, range, slice, type(...), np.dtype)
+_ARRAYS = (np.ndarray, np.generic, jax.Array)
+_LOCKS = (type(threading.Lock()), type(threading.RLock()))  # pickle refuses them, but they hold no data
+_ITSELF = Dependency("value", "", "<itself>")
 
 
-def dependencies(cls: type) -> Facts:
-    """Return the facts about a class. `UNSEEN` is among them if some cannot be known."""
-    reader = _Reader({base.__module__.partition(".")[0] for base in cls.__mro__ if _is_part(base)} - shipped())
+def dependencies(subject: object) -> Digests:
+    """Return a digest of each thing that a class, a function or any other object depends on."""
+    reader = _Reader(_packages_of_author(subject))
     try:
-        reader.read(cls)
+        reader.digests[_ITSELF] = reader.read(subject)
     except Exception:  # any object may refuse to show its state, in any way
-        reader.facts[UNSEEN] = ""
-    if not hasattr(sys.modules.get(cls.__module__), "__file__"):
-        reader.facts[UNSEEN] = ""
-    return reader.facts
+        reader.digests[UNREADABLE] = ""
+    return reader.digests
 
 
-def _is_part(cls: type) -> bool:
+def _packages_of_author(subject: object) -> set[str]:
+    """Return the packages, other than ours, that define a model or plug-in. They are read even if installed."""
+    bases = subject.__mro__ if isinstance(subject, type) else ()
+    packages = {package_of(base.__module__) for base in bases if _derives_from_iamkit(base)}
+    return packages - shipped_packages()
+
+
+def _derives_from_iamkit(cls: type) -> bool:
     return any(base.__module__.startswith("iamkit.") for base in cls.__mro__)
 
 
-def named_files(text: str, *folders: Path) -> Iterator[Path]:
-    """Yield the files that a text would name, from the working folder or from these."""
-    if len(text) < 1000 and os.path.splitext(text)[1] not in ("", ".log", ".py"):
-        yield from (file for folder in (Path(), *folders) if os.path.isfile(file := folder / text))
+def named_files(text: str, *folders: Path) -> list[Path]:
+    """Return the data files that a text would name, from the working folder or from these."""
+    if not _may_name_a_file(text):
+        return []
+    return [folder / text for folder in (Path(), *folders) if os.path.isfile(folder / text)]
+
+
+def _may_name_a_file(text: str) -> bool:
+    return len(text) < 1000 and os.path.splitext(text)[1] not in ("", ".log", ".py")
 
 
 class _Reader:
-    def __init__(self, authors: set[str]) -> None:
-        self.facts: Facts = {}
-        self._authors = authors  # read in full even if installed, to find what they import
-        self._seen: dict[Any, Any] = {}
-        self._bodies: dict[int, str | None] = {}  # these tell apart functions of one name
+    """Walks from an object through all that it refers to, and collects `digests`. It stops at installed libraries."""
+
+    def __init__(self, author_packages: set[str]) -> None:
+        self.digests: Digests = {}
+        self._author_packages = author_packages
+        self._visited: dict[object, tuple[object, str]] = {}  # holding each object keeps its id from being reused
         self._folders: dict[str, Path] = {}
 
-    def read(self, value: Any, names: frozenset[str] | None = None) -> str:
-        """Return a digest of a value and note what it leads to. Of a module, only `names` are read."""
+    def read(self, value: object, attributes: frozenset[str] | None = None) -> str:
+        """Return a digest of a value and record what it leads to. Of a module, only `attributes` are read."""
         if isinstance(value, _PLAIN):
             return repr(value)
         if isinstance(value, str | Path):
-            for file in named_files(str(value), *self._folders.values()):
-                self._note("input", "", file.name, content(file))
+            self._record_files(str(value))
             return repr(value)
-        if isinstance(value, np.ndarray | np.generic | jax.Array) and value.dtype != object:
+        if isinstance(value, _ARRAYS) and value.dtype != object:
             return digest(str(value.dtype), str(value.shape), np.asarray(value).tobytes())
         if isinstance(value, tuple | list):
-            own = self.read(type(value))
-            return digest(own, *(self.read(item) for item in value))
+            return digest(self.read(type(value)), *(self.read(item) for item in value))
         if isinstance(value, set | frozenset):
             return digest(*sorted(map(self.read, value)))
         if value is os.environ:
-            return "environment"  # the variables that a function names are noted with its code
-        if isinstance(value, Mapping):
-            return self.read(list(value.items()))
-        if isinstance(value, ModuleType | type | FunctionType):
-            if (key := (id(value), names if isinstance(value, ModuleType) else None)) not in self._seen:
-                self._seen[key] = value
-                self._bodies[id(value)] = self._definition(value, names)
-            return getattr(value, "__qualname__", value.__name__) + (self._bodies.get(id(value)) or "")
-        return self._instance(value)
+            return "environment"  # the variables that a function names are recorded with its code
+        if isinstance(value, _LOCKS):
+            return "lock"
 
-    def _instance(self, value: Any) -> str:
+        key = (id(value), attributes if isinstance(value, ModuleType) else None)
+        if key not in self._visited:
+            self._visited[key] = value, "cycle"
+            self._visited[key] = value, self._read_object(value, attributes)
+        return self._visited[key][1]
+
+    def _read_object(self, value: Any, attributes: frozenset[str] | None) -> str:
+        if isinstance(value, ModuleType | type | FunctionType):
+            return getattr(value, "__qualname__", value.__name__) + self._read_definition(value, attributes)
+        if isinstance(value, Mapping):
+            return self.read([type(value), *value.items(), getattr(value, "__dict__", None)])
         if isinstance(value, property):
             return self.read(value.fget)
         if isinstance(value, functools.cached_property):
             return self.read(value.func)
         if callable(value) or isinstance(value, classmethod):
-            if (inner := getattr(value, "__wrapped__", None)) is not None:  # jit, caches, static methods
-                return self.read([inner, getattr(value, "jvp", None), getattr(value, "bwd", None)])
+            if (wrapped := getattr(value, "__wrapped__", None)) is not None:  # jit, caches, static methods
+                return self.read([wrapped, getattr(value, "jvp", None), getattr(value, "bwd", None)])
             if type(value).__name__.endswith(("ufunc", "_descriptor")):
                 return str(value.__name__)
-        if (key := id(value)) in self._seen:
-            return "again"
-        self._seen[key] = value
         state = value.__reduce_ex__(4)  # what pickle would save
         if isinstance(state, str):
             return state
         return self.read([list(part) if isinstance(part, Iterator) else part for part in state])
 
-    def _definition(self, value: Any, names: frozenset[str] | None) -> str | None:
-        if isinstance(value, FunctionType):
-            module = value.__globals__.get("__name__", "")
-        else:
-            module = value.__name__ if isinstance(value, ModuleType) else value.__module__
-        package = module.partition(".")[0]
-        if package and package not in self._authors and (version := library_version(package)) is not None:
-            if version:
-                self._note("input", package, "version", version)
-            if isinstance(value, type) and package in shipped():  # a script may have patched it
-                self.read([member for member in vars(value).values() if _is_written(member)])
-            elif isinstance(value, FunctionType):  # a library's decorator around the user's function
-                self.read(getattr(value, "__wrapped__", None))
+    def _read_definition(self, value: ModuleType | type | FunctionType, attributes: frozenset[str] | None) -> str:
+        module = _module_of(value)
+        if self._record_if_library(package_of(module)):
+            if isinstance(value, type) and package_of(module) in shipped_packages():
+                self._read_patches(value)
+            elif isinstance(value, FunctionType):  # it may be a library's decorator around the user's function
+                return module + self.read(getattr(value, "__wrapped__", None))
             return module
-        self._locate(package, module)
+
+        if source := getattr(sys.modules.get(module), "__file__", None):
+            self._folders.setdefault(module, Path(source).parent)
         if isinstance(value, FunctionType):
-            return self._function(value, module)
+            return self._read_function(value, module)
         if isinstance(value, ModuleType):
-            self._members(module, "", vars(value), names)
+            self._read_module(value, attributes)
         else:
-            self._note("code", module, value.__qualname__, digest(*(base.__name__ for base in value.__bases__)))
-            self.read(value.__bases__)
-            self._members(module, f"{value.__qualname__}.", vars(value), None)
+            self._read_class(value)
         return module
 
-    def _locate(self, package: str, module: str) -> None:
-        if module not in self._folders and (source := getattr(sys.modules.get(module), "__file__", None)):
-            self._folders[module] = Path(source).parent
-        if hasattr(sys.modules.get(package), "__path__") and ("input", package, "data") not in self.facts:
-            data = [file for file in files_of(package) if file.suffix != ".py"]
-            self._note("input", package, "data", digest(*map(content, data)))
+    def _record_if_library(self, package: str) -> bool:
+        """Say whether a package is installed as a library, whose version then stands for all its code."""
+        if not package or package in self._author_packages:
+            return False
+        version = library_version(package)
+        if version:
+            self._record(Dependency("input", package, "version"), version)
+        return version is not None
 
-    def _members(self, module: str, prefix: str, members: Mapping[str, Any], names: frozenset[str] | None) -> None:
-        for name in sorted(members.keys() if names is None else members.keys() & names):
-            member = members[name]
-            generated = name.startswith(("__", "_abc_")) or isinstance(member, FunctionType)
-            if type(member).__name__.endswith("_descriptor") or (prefix and generated and not _is_written(member)):
-                continue
-            if prefix or not name.startswith("__"):
-                self._note("value", module, prefix + name, self.read(member, names))
+    def _read_patches(self, cls: type) -> None:
+        """Read the methods that a script has put into one of our classes."""
+        for base in cls.__mro__:
+            for name, member in vars(base).items():
+                if _is_written_function(member) and library_version(package_of(_module_of(member))) is None:
+                    self._record(Dependency("value", base.__module__, f"{base.__qualname__}.{name}"), self.read(member))
 
-    def _function(self, function: FunctionType, module: str) -> str:
-        codes = list(_nested(function.__code__))
-        names = frozenset(name for code in codes for name in code.co_names)
-        reach = None if names & {"getattr", "vars", "globals", "eval", "__dict__"} else names
-        texts = []
-        for code in codes:
-            constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType)]
-            texts.append(digest(code.co_code, self.read(constants), *code.co_names, *code.co_varnames))
-            if names & {"environ", "getenv"}:
-                for key in (constant for constant in constants if isinstance(constant, str)):
-                    self._note("input", "environment", key, os.environ.get(key, ""))
-        self._note("code", module, function.__qualname__, digest(*texts))
-        loaded = set()
-        for code in codes:
-            steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
-            loaded |= {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-            for level, wanted, step in zip(steps, steps[1:], steps[2:], strict=False):
-                if step.opname == "IMPORT_NAME":
-                    self._import("." * level.argval + step.argval, wanted.argval or (), function, reach)
-        outside = function.__globals__
-        for name in sorted(outside.keys() if names & {"globals", "eval"} else outside.keys() & loaded):
+    def _read_module(self, module: ModuleType, attributes: frozenset[str] | None) -> None:
+        members = vars(module)
+        for name in sorted(members.keys() if attributes is None else members.keys() & attributes):
             if not name.startswith("__"):
-                self._note("value", module, name, self.read(outside[name], reach))
-        held = [self.read(cell.cell_contents, reach) for cell in function.__closure__ or ()]
-        defaults = self.read([function.__defaults__, function.__kwdefaults__])
-        self._note("value", module, f"{function.__qualname__}()", digest(*held, defaults))
-        return digest(*texts, *held, defaults)
+                self._record(Dependency("value", module.__name__, name), self.read(members[name], attributes))
 
-    def _import(self, name: str, wanted: tuple[str, ...], function: FunctionType, reach: frozenset[str] | None) -> None:
+    def _read_class(self, cls: type) -> None:
+        bases = digest(*(base.__name__ for base in cls.__bases__))
+        self._record(Dependency("code", cls.__module__, cls.__qualname__), bases)
+        self.read(cls.__bases__)
+        for name, member in sorted(vars(cls).items()):
+            if _is_written_function(member) or not _is_generated(name, member):
+                self._record(Dependency("value", cls.__module__, f"{cls.__qualname__}.{name}"), self.read(member))
+
+    def _read_function(self, function: FunctionType, module: str) -> str:
+        code = summarize_code(function.__code__)
+        self._record(Dependency("code", module, function.__qualname__), code.digest)
+        for text in code.texts:
+            if _may_name_a_file(text):
+                self._record_files(text)
+            if code.names & {"environ", "getenv"}:
+                self._record(Dependency("input", "environment", text), os.environ.get(text, ""))
+
+        # A function that looks names up at run time may reach any attribute of a module, or any global.
+        attributes = None if code.names & {"getattr", "vars", "globals", "eval", "__dict__"} else code.names
+        for name, members in code.imports:
+            self._read_import(resolve_name(name, function.__globals__.get("__package__")), members, attributes)
+        namespace = function.__globals__
+        for name in sorted(namespace if code.names & {"globals", "eval"} else code.global_names):
+            if name in namespace and not name.startswith("__"):
+                self._record(Dependency("value", module, name), self.read(namespace[name], attributes))
+
+        closure = [self.read(value, attributes) for value in _closure_values(function)]
+        extras = [function.__defaults__, function.__kwdefaults__, vars(function) or None]
+        held = digest(*closure, *map(self.read, extras))
+        self._record(Dependency("value", module, f"{function.__qualname__}()"), held)
+        return digest(code.digest, held)
+
+    def _read_import(self, module: str, members: tuple[str, ...], attributes: frozenset[str] | None) -> None:
         """Follow an import inside a function."""
-        name = resolve_name(name, function.__globals__.get("__package__"))
-        package = name.partition(".")[0]
-        if package in self._authors or (version := library_version(package)) is None:
+        if not self._record_if_library(package_of(module)):
             with contextlib.suppress(ImportError):
-                importlib.__import__(name, fromlist=wanted)
-                self.read(sys.modules[name], reach)
-        elif version:
-            self._note("input", package, "version", version)
+                importlib.__import__(module, fromlist=members)
+                self.read(sys.modules[module], attributes)
 
-    def _note(self, kind: str, module: str, name: str, text: str) -> None:
-        key = (kind, module, name)  # lambdas share a name
-        self.facts[key] = " ".join(sorted({*self.facts.get(key, "").split(), digest(text)}))
+    def _record_files(self, text: str) -> None:
+        for file in named_files(text, *self._folders.values()):
+            self._record(Dependency("input", "", file.name), file_digest(file))
+
+    def _record(self, dependency: Dependency, text: str) -> None:
+        add_digest(self.digests, dependency, digest(text))
 
 
-def _is_written(member: Any) -> bool:
+def add_digest(digests: Digests, dependency: Dependency, new: str) -> None:
+    """Add a digest beside any other of that name. All lambdas of a module, for instance, share one name."""
+    if dependency in digests:
+        new = " ".join(sorted({*digests[dependency].split(), *new.split()}))
+    digests[dependency] = new
+
+
+def _module_of(value: ModuleType | type | FunctionType) -> str:
+    if isinstance(value, FunctionType):
+        return value.__globals__.get("__name__", "")  # a decorator overwrites `__module__`
+    return value.__name__ if isinstance(value, ModuleType) else value.__module__
+
+
+def _is_written_function(member: object) -> bool:
     """Tell a function that someone wrote from those that attrs generates, which differ between processes."""
     return isinstance(member, FunctionType) and not member.__code__.co_filename.startswith("<attrs")
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
+def _is_generated(name: str, member: object) -> bool:
+    """Say whether a member of a class, which is no written function, was put there by Python or attrs."""
+    is_slot = type(member).__name__.endswith("_descriptor")
+    return is_slot or name.startswith(("__", "_abc_")) or isinstance(member, FunctionType)
+
+
+def _closure_values(function: FunctionType) -> Iterator[object]:
+    for cell in function.__closure__ or ():
+        try:
+            yield cell.cell_contents
+        except ValueError:  # the variable is not assigned yet
+            yield None

@@ -1,4 +1,4 @@
-"""Where code comes from: iamkit's own distribution, a library, or the user."""
+"""Where code comes from (iamkit's own distribution, a library, or the user), and digests of its files."""
 
 from __future__ import annotations
 
@@ -10,65 +10,81 @@ from collections.abc import Iterator
 from importlib import metadata, util
 from pathlib import Path
 
-import psutil
-
-_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy", "optax", "pandas", "xarray", "pint", "iam-units")
+_LARGE_FILE = 2**20  # bytes
 
 
-@functools.cache
-def shipped() -> frozenset[str]:
-    entries = metadata.distribution("iamkit").entry_points
-    return frozenset({"iamkit", *(entry.module.partition(".")[0] for entry in entries)})
+def package_of(module: str) -> str:
+    return module.partition(".")[0]
 
 
 @functools.cache
-def installation() -> tuple[dict[str, str], str]:
-    """Return the versions that every case depends on, and a mark if iamkit's files have changed under this process."""
-    files = [file for package in sorted(shipped()) for file in files_of(package)]
-    versions = {name: metadata.version(name) for name in _LIBRARIES}
-    versions |= {"iamkit": digest(*map(content, files)), "Python": "{}.{}".format(*sys.version_info)}
-    started = psutil.Process().create_time() + 1  # it is known to a second
-    return versions, f"{os.getpid()} {started}" * any(file.stat().st_mtime > started for file in files)
+def shipped_packages() -> frozenset[str]:
+    """Return the packages of iamkit's own distribution."""
+    try:
+        entries = metadata.distribution("iamkit").entry_points
+    except metadata.PackageNotFoundError:  # it runs from a folder on the path, without being installed
+        return frozenset({"iamkit"})
+    return frozenset({"iamkit", *(package_of(entry.module) for entry in entries)})
 
 
 @functools.cache
 def library_version(package: str) -> str | None:
-    """Return what identifies an installed library, or None for code that its user may be editing."""
-    if package in sys.stdlib_module_names or package in shipped():
+    """Return what identifies an installed library, or None for code that its user may be editing.
+
+    The answer is empty for the standard library and for iamkit, whose versions count for every run anyway.
+    """
+    if package in sys.stdlib_module_names or package in shipped_packages():
         return ""
-    if package == "__main__" or (place := _place(package)) is None:
-        return None
-    if not {"site-packages", "dist-packages"} & set(place.parts):
+    location = None if package == "__main__" else _location(package)
+    if location is None or not {"site-packages", "dist-packages"} & set(location.parts):
         return None
     try:
         return metadata.version(package)
-    except metadata.PackageNotFoundError:
-        return digest(*map(content, files_of(package)))
+    except metadata.PackageNotFoundError:  # its distribution has another name
+        return digest(*map(file_digest, files_of(package)))
 
 
-def _place(package: str) -> Path | None:
+def _location(package: str) -> Path | None:
+    """Return the folder of a package, or the file of a single module."""
     try:
         spec = util.find_spec(package)
     except (ImportError, ValueError):
         return None
-    place = spec and next(iter(spec.submodule_search_locations or ()), spec.origin)
-    return Path(place) if place else None
+    if spec is None:
+        return None
+    location = next(iter(spec.submodule_search_locations or ()), spec.origin)
+    return Path(location) if location else None
 
 
 def files_of(package: str) -> Iterator[Path]:
-    """Yield the code and the data of a package, without any results that were written into it."""
-    if (place := _place(package)) is None:
+    """Yield the code and the data of a package, without any results that a study wrote into it."""
+    location = _location(package)
+    if location is None:
         return
-    if place.is_file():
-        yield place
-    for folder, folders, names in os.walk(place):
-        results = any(name.startswith(".iamkit") for name in names)
-        folders[:] = [] if results else sorted(name for name in folders if not name.startswith((".", "__pycache__")))
-        if not results or folder == str(place):
+    if location.is_file():
+        yield location
+    for folder, subfolders, names in os.walk(location):
+        holds_results = any(name.startswith(".iamkit") for name in names)
+        visible = sorted(name for name in subfolders if not name.startswith((".", "__pycache__")))
+        subfolders[:] = [] if holds_results else visible
+        if not holds_results or folder == str(location):
             yield from (Path(folder, name) for name in sorted(names) if not name.startswith("."))
 
 
-def content(file: Path) -> str:
+def file_digest(file: Path) -> str:
+    """Return a digest of a file's content. A large file is read again only after it was written to."""
+    status = file.stat()
+    if status.st_size < _LARGE_FILE:
+        return _read_digest(file)
+    return _remembered_digest(file.resolve(), (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+@functools.lru_cache(maxsize=256)
+def _remembered_digest(file: Path, size_and_times: tuple[int, int, int]) -> str:
+    return _read_digest(file)
+
+
+def _read_digest(file: Path) -> str:
     if file.suffix in (".py", ".pyi", ".html", ".csv"):  # the same after a checkout on Windows
         return digest(file.read_bytes().replace(b"\r\n", b"\n"))
     with file.open("rb") as stream:
@@ -76,7 +92,9 @@ def content(file: Path) -> str:
 
 
 def digest(*parts: str | bytes) -> str:
+    """Return the SHA-256 of a sequence. Each part is preceded by its length, so that no two sequences read alike."""
     total = hashlib.sha256()
     for part in parts:
-        total.update(b"%d:" % len(part) + (part.encode(errors="backslashreplace") if isinstance(part, str) else part))
+        total.update(b"%d:" % len(part))
+        total.update(part.encode(errors="backslashreplace") if isinstance(part, str) else part)
     return total.hexdigest()

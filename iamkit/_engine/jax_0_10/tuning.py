@@ -18,7 +18,7 @@ from jax.extend.mlir import ir
 from jax.extend.mlir.dialects import func, stablehlo
 from jax.interpreters import mlir, partial_eval
 
-from iamkit._basics.tracing import holds_tracers
+from iamkit._basics.compilation.tracing import holds_tracers
 from iamkit._engine.jax_0_10 import elementary
 
 _LANES = 8  # numbers in the widest vector
@@ -38,7 +38,7 @@ def tuned(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def rewritten(*arguments: Any) -> Any:
-        if not holds_tracers(jax.tree.leaves(arguments)):  # as under `jax.disable_jit`, where nothing is compiled
+        if not holds_tracers(arguments):  # as under `jax.disable_jit`, where nothing is compiled
             return function(*arguments)
         program, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
         needed, _ = partial_eval.dce_jaxpr(program.jaxpr, [True] * len(program.out_avals), instantiate=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NoReturn
@@ -13,6 +12,7 @@ import jax
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly, Layout, Structure
+from iamkit._basics.compilation.caches import cached
 from iamkit._basics.component import Location, fields, lookup
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import field
@@ -62,12 +62,11 @@ def _is_ours(function: object) -> bool:
 
 def _own_validators(owner: object) -> Iterator[tuple[attrs.Attribute[Any], Callable[..., object]]]:
     for attribute in fields(owner):
-        for validator in getattr(attribute.validator, "_validators", [attribute.validator]):
-            if validator and not _is_ours(validator):
-                yield attribute, validator
+        if attribute.validator and not _is_ours(attribute.validator):
+            yield attribute, attribute.validator
 
 
-@functools.lru_cache(maxsize=64)
+@cached
 def _read_by_controls(structure: Structure, layout: Layout) -> frozenset[Location]:
     """Controls come from compiled code, which takes every parameter. Tracing that code shows which it uses."""
     read: set[Location] = set()

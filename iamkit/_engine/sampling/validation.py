@@ -14,9 +14,9 @@ import attrs
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._basics import warnings as hearing
 from iamkit._basics.component import Location, replace
 from iamkit._basics.errors import IamkitError
+from iamkit._basics.warnings import collect_warnings
 from iamkit._engine.sampling.read_tracking import ReadTracker
 
 
@@ -116,7 +116,7 @@ def invalid_draws(
     """Return the reason for each of these paths that would be refused as plain numbers."""
     judge = _Validator(assembly, drawn, axes)
     # What there is to say about the scenario was said when it was made.
-    with hearing.collected():
+    with collect_warnings(UserWarning, RuntimeWarning):
         while len(paths):
             try:
                 return dict(judge.refused(paths))

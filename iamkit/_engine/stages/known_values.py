@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import jax
 import jax.numpy as jnp
 
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.variables import scenario_variables
-from iamkit._basics.types import PyTree, Values
+from iamkit._basics.types import Values
 from iamkit._contract.model import Variable
 from iamkit._contract.setting import Setting
 
@@ -23,26 +22,6 @@ class Known(dict[str, jax.Array]):
 class NotYetKnown(dict[str, jax.Array]):
     def __missing__(self, name: str) -> jax.Array:
         raise LookupError(f"`observe` comes before `step.known` is filled, so keep {name!r} in the state")
-
-
-def notice_batching(varies: dict[str, bool]) -> Callable[[Values], Values]:
-    """Return an identity that records, when traced under `vmap`, which of its values differ along the batch."""
-    notice = jax.custom_batching.custom_vmap(lambda values: values)
-
-    @notice.def_vmap
-    def _(size: int, batched: Any, values: Values) -> Any:
-        varies.update(batched[0])
-        return values, batched[0]
-
-    return notice
-
-
-def independent_of(argument: PyTree, function: Callable[[PyTree], Values]) -> set[str]:
-    """Return the names of the values that the argument cannot reach. Nothing is computed."""
-    varies: dict[str, bool] = {}
-    batch = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((2, *jnp.shape(leaf)), float), argument)
-    values = jax.eval_shape(jax.vmap(lambda each: notice_batching(varies)(function(each))), batch)
-    return {name for name in values if not varies.get(name)}
 
 
 def world(values: Mapping[str, jax.Array], name: str, variable: Variable, dims: int) -> jax.Array:

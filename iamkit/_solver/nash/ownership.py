@@ -8,12 +8,12 @@ import jax
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly, Structure
+from iamkit._basics.compilation.caches import cached
+from iamkit._basics.compilation.tracing import independent_of
 from iamkit._basics.component import label
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import Values
-from iamkit._engine.compiled import cached
 from iamkit._engine.loop import Changes, Loop
-from iamkit._engine.stages.known_values import independent_of
 from iamkit._solver.nash.payoff import Payoff
 from iamkit._solver.nash.players import Coalition
 

@@ -11,9 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly, Layout, Structure, parameters_from_vector
+from iamkit._basics.compilation.caches import cached
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import Values
-from iamkit._engine.compiled import Chunk, cached, compiled, over_paths, path_run
+from iamkit._engine.compiled import Chunk, compiled, over_paths, path_run
 from iamkit._engine.loop import Changes
 from iamkit._engine.sampling.sample import Sample
 from iamkit._solver.nash.players import UtilityWeights

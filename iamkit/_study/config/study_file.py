@@ -17,7 +17,6 @@ from iamkit._study.cases import Case
 from iamkit._study.config import objects
 from iamkit._study.config.node import Node
 from iamkit._study.config.variants import Variations, count_cases, swept_in
-from iamkit._study.swept import Swept
 
 FORMAT_VERSION = 1
 _OPTIONS = {"optimize": bool, "paths": int, "seed": int, "sampling": str}
@@ -25,6 +24,15 @@ _OPTIONS = {"optimize": bool, "paths": int, "seed": int, "sampling": str}
 _LAYER = ("plugins", "metrics", "parameters", "sweep", "distributions", *_OPTIONS)
 _UNUSED = {"paths": "nothing is drawn", "seed": "nothing is drawn", "sampling": "no parameter has a distribution"}
 _USUAL_FIGURES = ("cost_per_gdp", "abatement_rate", "emissions", "temperature")
+
+
+@attrs.frozen
+class SweepCases:
+    """The cases of one model and variant, in the order of the product of their axes."""
+
+    group: str
+    axes: dict[str, Node]
+    cases: dict[str, Case]
 
 
 @attrs.frozen
@@ -36,7 +44,7 @@ class StudyFile:
     figures: list[str]
     cases: dict[str, Case]
     groups: dict[str, list[str]]
-    sweeps: list[Swept]
+    sweeps: list[SweepCases]
 
 
 def read_cases(path: PathLike) -> dict[str, Case]:
@@ -67,7 +75,7 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
     drawn: dict[tuple[Any, ...], set[str]] = {}  # the options that some case has a use for, by layer
     cases: dict[str, Case] = {}
     groups: dict[str, list[str]] = {name: [] for name in models}
-    sweeps: list[Swept] = []
+    sweeps: list[SweepCases] = []
     known: dict[str, Any] = {}
     for group, model in models.items():
         with model.located():
@@ -81,7 +89,7 @@ def read_study(path: PathLike, overrides: Mapping[str, Any]) -> StudyFile:
                 for key, kind in _OPTIONS.items()
                 if key in layer.value
             }
-            sweeps.append(Swept(group, swept_in(layers), {}))
+            sweeps.append(SweepCases(group, swept_in(layers), {}))
             for suffix, scenario in variations.of(base, layers, options.get("optimize", True)):
                 own = scenario_variables(assembly_of(scenario), assembly_of(scenario).setting())
                 known |= own

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Collection, Iterator
 from typing import Any
 
 from iamkit._analysis.sweep import axis_labels, check_axes
 from iamkit._assembly.parameters import by_path
-from iamkit._assembly.unused_settings import stated
+from iamkit._assembly.unused_settings import changed_paths
 from iamkit._basics.errors import IamkitError
+from iamkit._basics.warnings import collect_warnings
 from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._solver.problem import Box
 from iamkit._study.config import objects
@@ -101,8 +101,7 @@ class Variations:
         values, halfway, doubtful = {}, scenario, False
         for path in sorted(nodes, key=lambda path: path.count(".")):  # whole parts first: paths may lead into them
             values[path] = chosen[path] if path in chosen else self._built(halfway, path, nodes[path])
-            with nodes[path].located(), warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
+            with nodes[path].located(), collect_warnings(Warning) as caught:
                 halfway = halfway.with_parameters({path: values[path]})
             doubtful = doubtful or bool(caught)
         return scenario.with_parameters(values) if doubtful else halfway
@@ -112,7 +111,7 @@ class Variations:
         asked = [layer.child("distributions") for layer in layers if "distributions" in layer.value]
         if [node.of(bool) for node in asked][-1:] != [True]:
             return case
-        held = named | set(stated(assembly_of(case)))
+        held = named | set(changed_paths(assembly_of(case)))
         with asked[-1].located():
             laws = {path: law for path, law in by_path(case.model.distributions()).items() if path not in held}
             self._published[asked[-1].place] = bool(laws) or self._published.get(asked[-1].place, False)
@@ -172,7 +171,7 @@ def _cause(error: Exception) -> str:
 
 def _refusal(scenario: Scenario, plugins: list[Any]) -> str | None:
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with collect_warnings(Warning):
             scenario.attach(*plugins)
     except Exception as error:
         return _cause(error)

@@ -7,9 +7,11 @@ import pickle
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager
 from typing import Any
 
 from iamkit._basics.errors import IamkitError, warn
+from iamkit._basics.process import SharedChange
 
 _PATIENCE = 30.0  # seconds without a worker before the user is told; twice this if all have died
 _NO_WORKERS = "Every worker died, perhaps of a case, and none came back. Start workers, and run the study again."
@@ -30,15 +32,23 @@ def connect(address: str) -> Any:
         raise IamkitError(f"No Dask scheduler answers at {address} ({error}). Start one, or leave it out.") from None
 
 
+def _wait_for_lost_workers() -> AbstractContextManager[object]:
+    """A LocalCluster would give a worker up for good if it happened to be down again 15 s after a death."""
+    import dask
+
+    return dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+
+
+_waiting_for_lost_workers = SharedChange(_wait_for_lost_workers)
+
+
 def run_on_cluster(client: Any, tasks: Mapping[str, Callable[[], Any]]) -> Iterator[tuple[str, Any]]:
     """Yield each task's name with its answer, or with the text of what went wrong, as they finish."""
-    import dask
     from dask.distributed import Client
 
     if not isinstance(client, Client) or client.status != "running":
         raise IamkitError(f"client is {client!r}. Give a running dask.distributed.Client, or leave it out.")
-    # A LocalCluster gives a worker up for good if it happens to be down again 15 s after a death.
-    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}):
+    with _waiting_for_lost_workers:
         yield from _run(client, tasks)
 
 
@@ -121,12 +131,18 @@ def _as_finished(client: Any, futures: list[Any], *, had_workers: bool, strict: 
 
 
 def _suspects(client: Any) -> list[Any]:
+    """Return the keys of the tasks under which two workers have died.
+
+    Only the scheduler's internal state tells that. If it cannot be read, Dask's own limit of deaths applies.
+    """
+
     def ask(dask_scheduler: Any) -> list[Any]:  # nested, so that the scheduler needs no iamkit
-        return [key for key, task in dask_scheduler.tasks.items() if task.suspicious >= 2]
+        tasks = getattr(dask_scheduler, "tasks", {})
+        return [key for key, task in tasks.items() if getattr(task, "suspicious", 0) >= 2]
 
     try:
         return client.run_on_scheduler(ask)
-    except Exception:  # a scheduler may refuse to run code, and then its own count applies
+    except Exception:  # a scheduler may also refuse to run code
         return []
 
 

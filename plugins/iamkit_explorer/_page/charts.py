@@ -8,11 +8,11 @@ import panel as pn
 from bokeh import models
 from bokeh.plotting import figure
 
+from iamkit.plot import in_usual_unit
 from iamkit_explorer._fields import in_words
 from iamkit_explorer._page.parts import BLUE, GREY, ORANGE, Inputs, box, for_reading, styled
 from iamkit_explorer._series import CURRENT, PINNED, WORLD, Curve, Series
 
-_SHARES = ("_rate", "_per_gdp", "_burden")  # pure numbers that are read as percentages
 _COLUMNS = ("x", "y", "low", "high")
 
 
@@ -54,7 +54,7 @@ class Chart:
         self._choice.param.update(options=options, value=name)
         curves = {run: series.curve(run, name, region) for run in self._sources}
         own = curves[CURRENT]
-        percent = own is not None and own.unit == "1" and name.endswith(_SHARES)
+        percent = own is not None and in_usual_unit(name, own.unit)[1] == "%"
         for run, (line, band, hover) in self._sources.items():
             columns = _columns(curves[run], until)
             banded = np.isfinite(columns["low"]) & np.isfinite(columns["high"])

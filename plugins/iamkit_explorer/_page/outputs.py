@@ -5,14 +5,13 @@ from collections.abc import Callable, Sequence
 
 import panel as pn
 
-from iamkit import IamkitError
+from iamkit import IamkitError, IamkitWarning, collect_warnings
 from iamkit_explorer._as_python import as_python
 from iamkit_explorer._as_study import as_study
 from iamkit_explorer._literals import UnwritableError
 from iamkit_explorer._page.parts import box, button, styled, text
 from iamkit_explorer._series import Series
 from iamkit_explorer._session import View
-from iamkit_explorer._warnings import heard
 
 
 class Outputs:
@@ -45,7 +44,7 @@ class Outputs:
 
 def _written(language: str, write: Callable[[], str]) -> str:
     try:
-        with heard():  # the run has given them
+        with collect_warnings(IamkitWarning, RuntimeWarning):  # the run has given them
             return write()
     except UnwritableError as error:
         return f"# {language} cannot state this view, because it holds\n# {error}."

@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 from bokeh.document import Document
 
-from iamkit import IamkitError
+from iamkit import IamkitError, IamkitWarning, collect_warnings
 from iamkit_explorer._legend import contrast, outcome
 from iamkit_explorer._page.charts import Chart
 from iamkit_explorer._page.controls import Controls
@@ -15,7 +15,6 @@ from iamkit_explorer._page.outputs import Outputs
 from iamkit_explorer._page.parts import Inputs, box, button, markup, styled, text
 from iamkit_explorer._series import CURRENT, PINNED, WORLD, Series, drawable
 from iamkit_explorer._session import Session, State, View
-from iamkit_explorer._warnings import heard
 
 _TEMPLATE = """
 {% block preamble %}<meta name="viewport" content="width=device-width, initial-scale=1">
@@ -115,12 +114,15 @@ class Page:
         self._later(self._outputs.show, _PATIENCE)  # after the plots
 
     def _compare(self, view: View, pinned: View | None, names: list[str]) -> Series:
-        with heard() as self._remarks:
+        with collect_warnings(IamkitWarning, RuntimeWarning) as collected:
             try:
-                return Series({CURRENT: view.result} | ({PINNED: pinned.result} if pinned else {}), names)
+                series = Series({CURRENT: view.result} | ({PINNED: pinned.result} if pinned else {}), names)
+                failures = []
             except IamkitError as error:
-                self._remarks.append(f"The pinned run is not drawn. {error}")
-                return Series({CURRENT: view.result}, names)
+                series = Series({CURRENT: view.result}, names)
+                failures = [f"The pinned run is not drawn. {error}"]
+        self._remarks = [*(str(warning.message) for warning in collected), *failures]
+        return series
 
     def _report(self, state: State) -> None:
         mood = "working" if state.working else "stale" if state.error else "ready"

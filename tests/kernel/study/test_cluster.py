@@ -15,8 +15,8 @@ from dask.distributed import Client, LocalCluster
 from scipy import stats
 
 import iamkit
-from iamkit._basics.introspection import packages
 from iamkit._study.executors import dask as cluster_module
+from iamkit._study.fingerprint import installation
 from support import DICE, LOOPBACK, RAMP, RANDOM, command, refused
 
 pytestmark = pytest.mark.slow
@@ -89,7 +89,7 @@ def test_a_worker_with_other_code_is_refused(client, tmp_path, monkeypatch):
     results = iamkit.run_cases({"edited": iamkit.Case(edited), "dice": iamkit.Case(DICE)}, tmp_path, client=client)
     assert list(results) == ["dice"]
     assert "another version of edited_here" in results.errors["edited"]
-    monkeypatch.setitem(packages.installation()[0], "jax", "0.0")
+    monkeypatch.setitem(installation().versions, "jax", "0.0")
     for _ in range(2):
         with pytest.warns(iamkit.IamkitWarning, match="jax.version differs on the worker"):
             assert not iamkit.run_cases({"dice": iamkit.Case(DICE)}, tmp_path, client=client).reused

@@ -7,8 +7,8 @@ import sys
 import pytest
 
 import iamkit
-from iamkit._basics.introspection import packages
-from iamkit._basics.introspection.dependencies import UNSEEN, dependencies
+from iamkit._basics.introspection.dependencies import UNREADABLE
+from iamkit._study.fingerprint import class_dependencies, installation
 from iamkit_dice import Dice2016
 
 FILES = {
@@ -77,19 +77,19 @@ def fresh(tmp_path, monkeypatch):
     ],
 )
 def test_a_change_is_seen(fresh, tmp_path, name, old, new):
-    before = dependencies(fresh().Own)
-    assert UNSEEN not in before
-    assert dependencies(fresh().Own) == before
+    before = class_dependencies(fresh().Own)
+    assert UNREADABLE not in before
+    assert class_dependencies(fresh().Own) == before
     (tmp_path / name).write_text(FILES[name].replace(old, new))
-    assert dependencies(fresh().Own) != before
+    assert class_dependencies(fresh().Own) != before
 
 
 def test_the_code_that_runs_counts_and_not_its_edited_source(fresh, tmp_path, monkeypatch):
-    before = dependencies(running := fresh().Own)
+    before = class_dependencies(running := fresh().Own)
     (tmp_path / "own_helper.py").write_text("def scale(x):\n    return 5 * x\n")
-    assert dependencies(running) == before
+    assert class_dependencies(running) == before
     monkeypatch.setenv("OWN_FACTOR", "2")
-    assert dependencies(running) != before
+    assert class_dependencies(running) != before
 
 
 @pytest.mark.slow
@@ -103,5 +103,5 @@ assert iamkit.run_cases({"mine": case}, "out").reused"""
     subprocess.run([sys.executable, "-B", "-c", code], check=True)
     module.SCALE = 2.0
     assert iamkit.run_cases(cases, "out")["mine"]["damage_cost"][0] == pytest.approx(2 * before)
-    monkeypatch.setitem(packages.installation()[0], "jax", "0.0")
+    monkeypatch.setitem(installation().versions, "jax", "0.0")
     assert not iamkit.run_cases(cases, "out").reused

@@ -7,7 +7,6 @@ import warnings
 import pytest
 
 import iamkit
-from iamkit._basics import warnings as hearing
 from iamkit._basics.progress import Progress
 from iamkit._study.executors import threads
 from iamkit._study.executors.threads import Task, run_in_threads
@@ -16,7 +15,7 @@ from support import DICE, RAMP
 
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):
-    monkeypatch.setattr(threads, "workers", lambda: 2)
+    monkeypatch.setattr(threads, "cpu_count", lambda: 2)
 
 
 def test_tasks_overlap_unless_they_share_a_structure_or_exceed_memory():
@@ -62,11 +61,11 @@ def test_a_thread_that_drops_its_warnings_leaves_those_of_another():
         meeting.wait()
 
     def case(dropping):
-        with hearing.collected() as heard:
-            with hearing.collected() if dropping else contextlib.nullcontext():
+        with iamkit.collect_warnings() as heard:
+            with iamkit.collect_warnings() if dropping else contextlib.nullcontext():
                 speak("first")
             speak("second")
-        return [text for _, text in heard]
+        return [str(warning.message) for warning in heard]
 
     tasks = {"drops": Task(lambda: case(True), 1, 1), "keeps": Task(lambda: case(False), 2, 1)}
     assert dict(run_in_threads(tasks)) == {"drops": ["second"], "keeps": ["first", "second"]}
