@@ -1,1 +1,1 @@
-"""What everything is made of: errors, fields, components, the grid, tables, units, limits and progress."""
+"""What all layers use: errors, components and their fields, the time grid, tables, units and compilation."""

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import copy
+import functools
 import inspect
 import numbers
 import reprlib
 import weakref
-from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, Self, TypeVar
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import attrs
 import jax
 import numpy as np
 
 from iamkit._basics.compilation import settings  # noqa: F401 (they must precede any computation)
+from iamkit._basics.compilation.tracing import holds_tracers
 from iamkit._basics.errors import IamkitError
 
 Location = tuple[str, ...]
+"""Where a parameter is: the field names and keys that lead to it. Joined by dots, they are its path."""
+
 C = TypeVar("C", bound="Component")
 
 # Saved scenarios name their classes; looking them up here means a file never triggers an import.
@@ -37,7 +41,7 @@ class Component:
     """
 
     has_jumps: ClassVar[bool] = False
-    _answerable: ClassVar[bool] = True  # errors name the innermost such object
+    _named_in_errors: ClassVar[bool] = True  # `blame` names the innermost such object in a traceback
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         if missing := sorted(getattr(cls, "__abstractmethods__", ())):
@@ -46,7 +50,7 @@ class Component:
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        jax.tree_util.register_pytree_node(cls, _flatten, lambda aux, leaves: _unflatten(cls, aux, leaves))
+        jax.tree_util.register_pytree_node(cls, _flatten, functools.partial(_unflatten, cls))
         KNOWN_CLASSES[class_name(cls)] = cls
 
     def distributions(self, path: str = "model") -> dict[Any, Any]:
@@ -54,6 +58,9 @@ class Component:
 
         Args:
             path: The dotted path at which this stands in a scenario.
+
+        Returns:
+            A distribution for each uncertain parameter, by its dotted path.
         """
         found: dict[Any, Any] = {}
         for attribute in fields(self):
@@ -72,11 +79,13 @@ def is_number(value: object) -> bool:
 
 
 def fields(component: object) -> tuple[attrs.Attribute[Any], ...]:
+    """Return the attrs fields of a class or instance, which may have none."""
     kind = component if isinstance(component, type) else type(component)
     return attrs.fields(kind) if attrs.has(kind) else ()
 
 
 def is_static(attribute: attrs.Attribute[Any], value: object) -> bool:
+    """Say whether a field's value is part of the compiled program, and not an argument of it."""
     if attribute.metadata.get("static"):
         return True
     if isinstance(value, tuple):
@@ -84,7 +93,14 @@ def is_static(attribute: attrs.Attribute[Any], value: object) -> bool:
     return isinstance(value, str | bool) or (callable(value) and not isinstance(value, Component))
 
 
-def _flatten(component: Component) -> tuple[list[Any], Any]:
+class _FieldLayout(NamedTuple):
+    """What JAX keeps of a flattened component: the names of its leaves, and its static fields with their values."""
+
+    leaf_names: tuple[str, ...]
+    static: tuple[tuple[str, Hashable], ...]
+
+
+def _flatten(component: Component) -> tuple[list[Any], _FieldLayout]:
     leaves, names, static = [], [], []
     for attribute in fields(component):
         value = getattr(component, attribute.name)
@@ -93,19 +109,19 @@ def _flatten(component: Component) -> tuple[list[Any], Any]:
         else:
             names.append(attribute.name)
             leaves.append(value)
-    return leaves, (tuple(names), tuple(static))
+    return leaves, _FieldLayout(tuple(names), tuple(static))
 
 
-def _unflatten(cls: type[C], aux: Any, leaves: Any) -> C:
-    # Validators cannot judge tracers, so __init__ is bypassed.
+def _unflatten(cls: type[C], layout: _FieldLayout, leaves: Iterable[Any]) -> C:
+    # Validators cannot check tracers, so __init__ is bypassed.
     component = object.__new__(cls)
-    for name, value in (*zip(aux[0], leaves, strict=True), *aux[1]):
+    for name, value in (*zip(layout.leaf_names, leaves, strict=True), *layout.static):
         object.__setattr__(component, name, value)
     return component
 
 
 def walk(component: Component) -> Iterator[tuple[Location, attrs.Attribute[Any], Any]]:
-    """Yield every field that is not itself a part, depth first."""
+    """Yield the location, declaration and value of every field that is not itself a part, depth first."""
     for attribute in fields(component):
         value = getattr(component, attribute.name)
         if isinstance(value, Component) and not attribute.metadata.get("table"):
@@ -118,13 +134,18 @@ def walk(component: Component) -> Iterator[tuple[Location, attrs.Attribute[Any],
 
 
 def lookup(owner: Any, location: Location) -> Any:
+    """Return what is at a location inside a component or a dict."""
     for name in location:
         owner = owner[name] if isinstance(owner, Mapping) else getattr(owner, name)
     return owner
 
 
 def replace(owner: Any, changes: Mapping[Location, Any], *, validate: bool) -> Any:
-    """Return a copy with the fields at the given locations replaced, all in one go."""
+    """Return a copy with the fields at the given locations replaced.
+
+    Each component is rebuilt once, so its validators never see only some of the changes. Without `validate` they do
+    not run, and the values may be tracers.
+    """
     values = {}
     for name in dict.fromkeys(location[0] for location in changes):
         value = changes[(name,)] if (name,) in changes else lookup(owner, (name,))
@@ -169,35 +190,45 @@ def check_component(component: Component) -> None:
 
 
 def label(component: object, default: object = None) -> str:
-    """Return a repr that shows only what differs from the defaults."""
+    """Return a repr that shows only the fields that differ from their defaults, or from those of `default`."""
     shown = []
-    for attribute in (each for each in fields(component) if not each.metadata.get("note")):
-        value = getattr(component, attribute.name)
-        usual: Any = getattr(default, attribute.name, attribute.default)
-        if hasattr(usual, "factory") and not getattr(usual, "takes_self", True):
-            usual = usual.factory()
-        if isinstance(value, Component) and type(value).__str__ is not object.__str__:  # it has a short name
-            shown.append(f"{attribute.name}={value}")
-        elif isinstance(value, Component):
-            text = label(value, usual if type(usual) is type(value) else None)
-            if type(usual) is not type(value) or not text.endswith("()"):
-                shown.append(f"{attribute.name}={text}")
-        elif not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
-            if isinstance(value, np.ndarray | jax.Array) or isinstance(usual, np.ndarray | list):
-                if not np.array_equal(value, np.asarray(usual)):
-                    shown.append(f"{attribute.name}={f'<{np.size(value)} values>' if np.ndim(value) else value}")
-            elif value != usual:
-                shown.append(f"{attribute.name}={getattr(value, '__name__', None) or reprlib.repr(value)}")
+    for attribute in fields(component):
+        if attribute.metadata.get("note"):
+            continue
+        default_value: Any = getattr(default, attribute.name, attribute.default)
+        if hasattr(default_value, "factory") and not getattr(default_value, "takes_self", True):
+            default_value = default_value.factory()
+        text = _text_if_changed(getattr(component, attribute.name), default_value)
+        if text is not None:
+            shown.append(f"{attribute.name}={text}")
     return f"{type(component).__name__}({', '.join(shown)})"
+
+
+def _text_if_changed(value: Any, default: Any) -> str | None:
+    if isinstance(value, Component):
+        if type(value).__str__ is not object.__str__:  # it has a short name of its own
+            return str(value)
+        if type(value) is not type(default):
+            return label(value)
+        text = label(value, default)
+        return None if text.endswith("()") else text
+    if holds_tracers(value):
+        return None
+    if isinstance(value, np.ndarray | jax.Array) or isinstance(default, np.ndarray | list):
+        if np.array_equal(value, np.asarray(default)):
+            return None
+        return f"<{np.size(value)} values>" if np.ndim(value) else f"{value}"
+    if value != default:
+        return getattr(value, "__name__", None) or reprlib.repr(value)
+    return None
 
 
 def full_name(component: object) -> str:
     """Name a component with the parts that were put into it, since one of those is the likelier cause of a fault."""
-    swapped = [
-        f"{attribute.name}={type(part).__name__}()"
-        for attribute in fields(component)
-        if isinstance(part := getattr(component, attribute.name), Component)
-        and isinstance(attribute.default, Component)
-        and type(part) is not type(attribute.default)
-    ]
-    return type(component).__name__ + f"({', '.join(swapped)})" * bool(swapped)
+    swapped = []
+    for attribute in fields(component):
+        part, default = getattr(component, attribute.name), attribute.default
+        if isinstance(part, Component) and isinstance(default, Component) and type(part) is not type(default):
+            swapped.append(f"{attribute.name}={type(part).__name__}()")
+    name = type(component).__name__
+    return f"{name}({', '.join(swapped)})" if swapped else name

@@ -18,12 +18,20 @@ class IamkitError(Exception):
 
     @classmethod
     def unknown(cls, kind: str, name: object, choices: Iterable[str], where: str = "") -> IamkitError:
-        """Return the error for a name that is not among `choices`, with the nearest valid one."""
+        """Return the error for a name that is not among `choices`, with the nearest valid one.
+
+        Args:
+            kind: What the name stands for, such as `"variable"`.
+            name: The name that was given.
+            choices: The valid names.
+            where: Who was given the name. It starts the message.
+        """
         valid = list(choices)
         nearest = difflib.get_close_matches(str(name), valid, n=1, cutoff=0.5)
         hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
         listing = f"Valid choices: {', '.join(valid)}." if valid else "There is none to choose from."
-        return cls(f"{where + ': ' if where else ''}unknown {kind} {name!r}.{hint} {listing}")
+        prefix = f"{where}: " if where else ""
+        return cls(f"{prefix}unknown {kind} {name!r}.{hint} {listing}")
 
 
 class IamkitWarning(UserWarning):
@@ -40,7 +48,10 @@ def warn(message: str) -> None:
 
 @contextmanager
 def blame(component: object, method: str) -> Iterator[None]:
-    """Turn a failure in a model's or plug-in's code into an error that names the method, in whichever part."""
+    """Turn an exception in a model's or plug-in's code into an `IamkitError` that names the class and the method.
+
+    If that method calls one of a part, the error names the part's.
+    """
     try:
         yield
     except (IamkitError, IamkitWarning):  # the user's filter may have made an error of a warning
@@ -58,6 +69,7 @@ def blame(component: object, method: str) -> Iterator[None]:
             cause = f"{kind}: {first_line}. Correct that method; the chained error shows the line."
         where = f"{type(component).__name__}.{method}"
         for frame, _ in traceback.walk_tb(error.__traceback__):
-            if getattr(type(part := frame.f_locals.get("self")), "_answerable", False) and part is not component:
+            part = frame.f_locals.get("self")
+            if getattr(type(part), "_named_in_errors", False) and part is not component:
                 where = f"{type(part).__name__}.{frame.f_code.co_name}"
         raise IamkitError(f"{where} failed: {cause}") from error

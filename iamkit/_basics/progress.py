@@ -8,7 +8,10 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 _PATIENCE = 2.0  # seconds before anything is shown
 _listener: ContextVar[Callable[[str], object] | None] = ContextVar("listener", default=None)
@@ -20,6 +23,9 @@ def on_progress(listener: Callable[[str], object]) -> Iterator[None]:
 
     The function gets a line of text after each iteration, chunk of paths or case. It stops the run by raising an
     exception, best one derived from `BaseException`, which a study does not take for a failed case.
+
+    Args:
+        listener: The function.
     """
     token = _listener.set(listener)
     try:
@@ -29,14 +35,14 @@ def on_progress(listener: Callable[[str], object]) -> Iterator[None]:
 
 
 class Progress:
-    """Appears only once a run has proved long. Nested and background runs stay silent."""
+    """A context manager that shows progress once a run has proved long. Nested and background runs show none."""
 
     _showing: ClassVar[Progress | None] = None
 
     def __init__(self, title: str, total: int | None = None) -> None:
         self._title, self._total, self._done = title, total, 0
         self._due = time.monotonic() + _PATIENCE
-        self._display: Any = None
+        self._display: _TerminalBar | _NotebookLine | None = None
         self._listener = _listener.get()
 
     def __enter__(self) -> Self:
@@ -68,7 +74,7 @@ class Progress:
 
 
 class _TerminalBar:
-    def __init__(self, console: Any, total: int | None) -> None:
+    def __init__(self, console: Console, total: int | None) -> None:
         from rich import progress
 
         columns = (

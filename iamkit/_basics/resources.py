@@ -4,7 +4,6 @@ import contextlib
 import numbers
 import os
 from pathlib import Path
-from typing import Any
 
 import psutil
 
@@ -16,6 +15,7 @@ MAX_CASES = 100_000
 
 
 def cpu_count() -> int:
+    """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -28,6 +28,7 @@ def check_cases(count: int, what: str) -> None:
 
 
 def check_memory(needed: int, what: str, remedy: str) -> None:
+    """Refuse work that needs more bytes than are available. Small needs are not worth asking the system."""
     if needed > 2**26 and needed > (available := _available_memory()):
         raise IamkitError(
             f"{what} needs about {needed / 1e9:.1f} GB of memory, and {available / 1e9:.1f} GB is available. {remedy}"
@@ -47,7 +48,8 @@ def _available_memory() -> int:
     return min(room)
 
 
-def check_integer(name: str, value: Any, least: int, most: int) -> int:
+def check_integer(name: str, value: object, least: int, most: int) -> int:
+    """Return the argument `name` as an int, after checking that it is a whole number in this range."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
         raise IamkitError(f"{name} is {value!r}. Give a whole number from {least} to {most:,}.")
     return int(value)

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -43,6 +44,20 @@ def test_circles_of_imports_are_small_and_stay_in_one_folder():
 
 def test_few_files_lie_loose():
     assert {file.name for file in KERNEL.glob("*.py")} == {"__init__.py", "_cli.py", "plot.py"}
+
+
+def test_no_name_of_a_file_occurs_twice_and_no_folder_is_crowded():
+    names = Counter(file.name for file in FILES.values() if file.name != "__init__.py")
+    assert [name for name, count in names.items() if count > 1] == []
+    for folder in {file.parent for file in FILES.values()}:
+        entries = [*folder.glob("[!_]*.py"), *folder.glob("_[!_]*.py"), *folder.glob("*/__init__.py")]
+        assert len(entries) <= 15, folder
+
+
+def test_only_the_folder_for_one_version_of_jax_uses_its_internals():
+    for module in FILES:
+        if "jax_0_10" not in module:
+            assert not [name for name in imports(module) if re.match(r"jax\.(_|interpreters|extend)", name)], module
 
 
 def test_no_layer_touches_the_private_names_of_another():

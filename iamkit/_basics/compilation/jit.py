@@ -9,7 +9,7 @@ from typing import Literal
 
 import jax
 
-from iamkit._basics.compilation.tracing import is_under_jit
+from iamkit._basics.compilation.tracing import holds_tracers, is_under_jit
 from iamkit._basics.types import PyTree
 
 Use = Literal["paths", "path", "once"]
@@ -29,7 +29,7 @@ _OPTIONS: dict[Use, CompilerOptions] = {
 class Jitted:
     """A compiled function of positional arguments. It runs in wide vectors over paths, or else is quick to compile.
 
-    JAX takes compiler options only on the outermost `jax.jit`, so inside another one this function goes without.
+    JAX takes compiler options only on the outermost `jax.jit`, so under any transform this function goes without.
     """
 
     def __init__(self, function: Callable[..., PyTree], use: Use, donate_argnums: int | None = None) -> None:
@@ -45,7 +45,7 @@ class Jitted:
         return self._jit(compiler_options={name: value for name, value in self._options.items() if name in known})
 
     def __call__(self, *arguments: PyTree) -> PyTree:
-        function = self._nested if is_under_jit() else self._outermost
+        function = self._nested if is_under_jit() or holds_tracers(arguments) else self._outermost
         return function(*arguments)
 
     def eval_shape(self, *arguments: PyTree) -> PyTree:

@@ -8,13 +8,16 @@ import os
 import shutil
 import tempfile
 import threading
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pint import UnitRegistry
 
 _CACHE = "IAM_UNITS_CACHE"
 _lock = threading.Lock()
 
 
-def registry() -> Any:
+def registry() -> UnitRegistry:
     with _lock:
         try:
             return importlib.import_module("iam_units").registry
@@ -23,7 +26,7 @@ def registry() -> Any:
             return _with_empty_cache()
 
 
-def _with_empty_cache() -> Any:
+def _with_empty_cache() -> UnitRegistry:
     chosen, folder = os.environ.get(_CACHE), tempfile.mkdtemp(prefix="iamkit-units-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     os.environ[_CACHE] = folder
