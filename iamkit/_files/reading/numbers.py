@@ -1,91 +1,130 @@
-"""Numbers as people write them: decimal marks, groups of thousands and a unit behind."""
+"""Parses numbers as people write them: with a decimal point or comma, thousands separators and a unit."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 from iamkit._basics.errors import warn
-from iamkit._files.reading.cells import Cell, plain
+from iamkit._files.reading.cells import Cell, normalize_unicode
 
-_GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+"
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_WITH_UNIT = re.compile(r"([$€£]?) ?([+-]?[\d.,]*\d[.,]?(?:[eE][+-]?\d+)?) ?((?:[^\W\d]|[%‰°$€£/]).*)?")
+_WITH_UNIT = re.compile(
+    r"(?P<currency>[$€£]?) ?(?P<digits>[+-]?[\d.,]*\d[.,]?(?:[eE][+-]?\d+)?) ?(?P<unit>(?:[^\W\d]|[%‰°$€£/]).*)?"
+)
+_TYPOGRAPHIC_MINUS = re.compile(r"^[\u2212\u2013]")
+_SPACE_BETWEEN_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")  # or an apostrophe, as in Switzerland
+_MARK = re.compile("[.,]")
+_OTHER_MARK = {".": ",", ",": "."}
+_THOUSANDS_SEPARATED_BY = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ".,"}
 
 
-def split(cell: Cell) -> tuple[str, str]:
-    """Return a cell's digits, and the unit written with them."""
+def split_unit(cell: Cell) -> tuple[str, str]:
+    """Return a cell's digits, and the unit written with them. A text that is no number is returned as the digits."""
     if _NUMBER.fullmatch(cell.text):
         return cell.text, ""
-    text = re.sub(r"^[\u2212\u2013]", "-", " ".join(plain(cell.text).split()))
-    text = re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))", "", text)
-    found = _WITH_UNIT.fullmatch(text)
-    return (found[2], f"{found[1]} {found[3] or ''}".strip()) if found else (text, "")
+    text = " ".join(normalize_unicode(cell.text).split())
+    text = _TYPOGRAPHIC_MINUS.sub("-", text)
+    text = _SPACE_BETWEEN_THOUSANDS.sub("", text)
+    match = _WITH_UNIT.fullmatch(text)
+    if not match:
+        return text, ""
+    return match["digits"], f"{match['currency']} {match['unit'] or ''}".strip()
 
 
-def number(cell: Cell, decimal: str) -> float:
-    """Return the number in a cell, without regard to its unit."""
-    if cell.exact is not None:
-        return cell.exact
-    grouping = "," if decimal == "." else "."
-    whole, mark, fraction = split(cell)[0].partition(decimal)
-    if grouping in whole and re.fullmatch(_GROUPED % re.escape(grouping), whole):
-        whole = whole.replace(grouping, "")
-    text = whole + "." * bool(mark) + fraction
-    if grouping in whole or not _NUMBER.fullmatch(text) or not abs(float(text)) < 1e300:
+def parse_number(cell: Cell, decimal: str) -> float:
+    """Return the number in a cell under the given decimal mark, without regard to its unit."""
+    if cell.stored_number is not None:
+        return cell.stored_number
+    separator = _OTHER_MARK[decimal]
+    digits, _ = split_unit(cell)
+    integer_part, mark, fraction = digits.partition(decimal)
+    if separator in integer_part and _THOUSANDS_SEPARATED_BY[separator].fullmatch(integer_part):
+        integer_part = integer_part.replace(separator, "")
+    text = f"{integer_part}.{fraction}" if mark else integer_part
+    if separator in integer_part or not _NUMBER.fullmatch(text) or not abs(float(text)) < 1e300:
         raise cell.error(f"{cell.text!r} is not a number with the decimal mark {decimal!r}. Correct it.")
     return float(text)
 
 
-def _evidence(cells: Iterable[Cell], large: bool) -> tuple[dict[str, Cell], dict[str, Cell]]:
-    """Return the first cell that proves each decimal mark, and the first in which it may group thousands."""
-    proofs: dict[str, Cell] = {}
-    doubts: dict[str, Cell] = {}
-    for cell in cells:
-        text = split(cell)[0] if cell.exact is None else ""
-        if (marks := re.findall("[.,]", text)) and _NUMBER.fullmatch(re.sub("[.,]", "", text)):
-            if len(marks) == 1 and large and re.fullmatch(_GROUPED % "[.,]", text):
-                doubts.setdefault(marks[0], cell)
-            elif marks.count(marks[-1]) == 1:
-                proofs.setdefault(marks[-1], cell)
-            elif re.fullmatch(_GROUPED % re.escape(marks[0]), text):
-                proofs.setdefault("," if marks[0] == "." else ".", cell)
-    return proofs, doubts
+class _Evidence(NamedTuple):
+    """What some cells show of their decimal mark.
 
-
-def decimal_mark(cells: Sequence[Cell], others: Iterable[Cell], delimiter: str | None, large: bool) -> str:
-    """Find the decimal mark of `cells`, with help from `others` in the same file.
-
-    `large` says that values may run into thousands, which makes 1,234 and 1.234 ambiguous.
+    Attributes:
+        certain: For each mark, the first cell in which only that mark can be the decimal mark.
+        ambiguous: For each mark, the first cell in which it may mark decimals or thousands, as in 1,234.
     """
-    proofs, doubts = _evidence(cells, large)
-    if len(proofs) > 1:
-        first, second = proofs.values()
+
+    certain: dict[str, Cell]
+    ambiguous: dict[str, Cell]
+
+
+def _gather_evidence(cells: Iterable[Cell], may_be_large: bool) -> _Evidence:
+    certain: dict[str, Cell] = {}
+    ambiguous: dict[str, Cell] = {}
+    for cell in cells:
+        if cell.stored_number is not None:
+            continue
+        digits, _ = split_unit(cell)
+        marks = _MARK.findall(digits)
+        if not marks or not _NUMBER.fullmatch(_MARK.sub("", digits)):
+            continue
+        first, last = marks[0], marks[-1]
+        if len(marks) == 1 and may_be_large and _THOUSANDS_SEPARATED_BY[first].fullmatch(digits):
+            ambiguous.setdefault(first, cell)
+        elif marks.count(last) == 1:
+            certain.setdefault(last, cell)
+        elif _THOUSANDS_SEPARATED_BY[first].fullmatch(digits):
+            certain.setdefault(_OTHER_MARK[first], cell)
+    return _Evidence(certain, ambiguous)
+
+
+def decimal_mark(cells: Sequence[Cell], other_cells: Iterable[Cell], delimiter: str | None, may_be_large: bool) -> str:
+    """Return the decimal mark of `cells`, or raise an error if it is ambiguous.
+
+    Args:
+        cells: The cells to be read.
+        other_cells: More cells of the same file, which are consulted if `cells` leave the mark open.
+        delimiter: The delimiter of a text file.
+        may_be_large: Whether values may run into thousands, which makes 1,234 and 1.234 ambiguous.
+    """
+    evidence = _gather_evidence(cells, may_be_large)
+    if len(evidence.certain) > 1:
+        first, second = evidence.certain.values()
         raise second.error(f"{second.text!r} has another decimal mark than {first.text!r} in row {first.row}. Use one.")
-    if proofs or not doubts:
-        return next(iter(proofs), ".")
-    cell = doubts.get(",") or doubts["."]
-    name = "comma" if "," in doubts else "point"
-    question = f'the {name} in {cell.text!r} may mark decimals or thousands. Pass decimal="," or ".".'
-    if "," in doubts:
-        raise cell.error(question)
-    elsewhere = set(_evidence(others, large=True)[0])
-    if elsewhere == {"."} or (delimiter == "," and not elsewhere):
+    if evidence.certain:
+        return next(iter(evidence.certain))
+    if not evidence.ambiguous:
+        return "."
+    if "," in evidence.ambiguous:
+        cell = evidence.ambiguous[","]
+        raise cell.error(_ambiguity_message("comma", cell))
+
+    cell = evidence.ambiguous["."]
+    marks_elsewhere = set(_gather_evidence(other_cells, may_be_large=True).certain)
+    if marks_elsewhere == {"."} or (delimiter == "," and not marks_elsewhere):
         return "."
     # Beside 950, a number written 1.234 is more likely the next thousand than a fall to one.
-    if elsewhere or any(
-        re.fullmatch(r"[+-]?[1-9]\d\d?\d?", split(other)[0]) and _is_far(other, cell) for other in cells
-    ):
-        raise cell.error(question)
+    if marks_elsewhere or any(_is_much_larger_integer(other, cell) for other in cells):
+        raise cell.error(_ambiguity_message("point", cell))
     if delimiter == ";":
-        warn(f"{cell.place}: {question} It is read as a decimal point.")
+        warn(f"{cell.location}: {_ambiguity_message('point', cell)} It is read as a decimal point.")
     return "."
 
 
-def _is_far(whole: Cell, dotted: Cell) -> bool:
-    return abs(number(whole, ".")) > 10 * abs(number(dotted, "."))
+def _ambiguity_message(mark_name: str, cell: Cell) -> str:
+    return f'the {mark_name} in {cell.text!r} may mark decimals or thousands. Pass decimal="," or ".".'
 
 
-def has_points(cells: Iterable[Cell]) -> bool:
-    """Whether the cells prove that the decimal mark is a point."""
-    return set(_evidence(cells, large=True)[0]) == {"."}
+def _is_much_larger_integer(cell: Cell, ambiguous: Cell) -> bool:
+    """Return whether `cell` holds an integer of two to four digits, over ten times `ambiguous` read with a point."""
+    digits, _ = split_unit(cell)
+    if not re.fullmatch(r"[+-]?[1-9]\d\d?\d?", digits):
+        return False
+    return abs(parse_number(cell, ".")) > 10 * abs(parse_number(ambiguous, "."))
+
+
+def has_decimal_points(cells: Iterable[Cell]) -> bool:
+    """Return whether the cells prove that the decimal mark is a point."""
+    return set(_gather_evidence(cells, may_be_large=True).certain) == {"."}

@@ -1,14 +1,15 @@
-"""From numbers with their labels to a table, with checks for repeated and lost years."""
+"""Arranges parsed values by year and region, with checks for repeated and missing years."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from iamkit._basics.errors import warn
-from iamkit._files.reading import dates as axis
-from iamkit._files.reading.cells import fold
+from iamkit._files.reading import dates
+from iamkit._files.reading.cells import name_key
 from iamkit._files.reading.entries import Entry
 from iamkit._files.reading.layout import Layout
 
@@ -17,73 +18,95 @@ def _region(entry: Entry) -> str:
     return entry.labels.get("region", "")
 
 
-def present(found: list[Entry], skip_missing: bool) -> list[Entry]:
-    """Leave out a total beside its regions and, if asked to, the missing values."""
-    keys = {name: fold(name) for name in set(map(_region, found))}
-    if len(set(keys.values())) > 2:
-        found = [entry for entry in found if keys[_region(entry)] not in ("world", "total")]
-    filled = [entry for entry in found if not entry.value.is_missing]
+def usable_entries(entries: list[Entry], skip_missing: bool) -> list[Entry]:
+    """Return the entries without a world total beside its regions and, if asked to, without the missing values."""
+    region_keys = {name: name_key(name) for name in set(map(_region, entries))}
+    if len(set(region_keys.values())) > 2:
+        entries = [entry for entry in entries if region_keys[_region(entry)] not in ("world", "total")]
+    filled = [entry for entry in entries if not entry.value.is_missing]
     if not filled:
-        raise found[0].value.error("the value is missing, as are all of this series. Choose another, or fill it in.")
+        raise entries[0].value.error("the value is missing, as are all of this series. Choose another, or fill it in.")
     if not skip_missing:
-        return found
-    if empty := sorted(set(map(_region, found)) - set(map(_region, filled))):
-        warn(f"{found[0].value.file} has no values for {', '.join(empty)}, so the table leaves them out.")
+        return entries
+    empty_regions = sorted(set(map(_region, entries)) - set(map(_region, filled)))
+    if empty_regions:
+        warn(f"{entries[0].value.file} has no values for {', '.join(empty_regions)}, so the table leaves them out.")
     return filled
 
 
 def by_region(
-    layout: Layout, found: Sequence[Entry], values: np.ndarray, bridge: bool
+    layout: Layout, entries: Sequence[Entry], values: np.ndarray, interpolate: bool
 ) -> tuple[list[float], np.ndarray, list[str]]:
-    """Return the years or maturities, a column of values for each region, and the regions' names."""
-    groups: dict[str, list[int]] = {}
-    for k, entry in enumerate(found):
-        groups.setdefault(fold(_region(entry)), []).append(k)
-    firsts = [found[group[0]] for group in groups.values()]
-    series = [_series(layout, [found[k] for k in group], values[group], bridge) for group in groups.values()]
-    years = sorted(set().union(*series))
-    for own, first in zip(series, firsts, strict=True):
-        start, end = min(own), max(own)
-        if missing := [year for year in years if year not in own and not (bridge and start < year < end)]:
-            raise first.value.error(
+    """Return the years or maturities, the values with a column for each region, and the regions' names.
+
+    `values` has a number for each entry. With `interpolate`, a region may lack years between its first and its last.
+    """
+    indices_by_region: dict[str, list[int]] = {}
+    for index, entry in enumerate(entries):
+        indices_by_region.setdefault(name_key(_region(entry)), []).append(index)
+    first_entries = [entries[indices[0]] for indices in indices_by_region.values()]
+    all_series = [
+        _one_series(layout, [entries[index] for index in indices], values[indices], interpolate)
+        for indices in indices_by_region.values()
+    ]
+    years = sorted(set().union(*all_series))
+    for series, first_entry in zip(all_series, first_entries, strict=True):
+        start, end = min(series), max(series)
+        missing = [year for year in years if year not in series and not (interpolate and start < year < end)]
+        if missing:
+            raise first_entry.value.error(
                 f"the region of this row has no value for {missing[0]:g}, as others do. Add it, or pick one `region`."
             )
-    columns = [np.interp(years, list(own), list(own.values())) for own in series]
-    return years, np.array(columns).T, [_region(first) for first in firsts]
+    columns = [np.interp(years, list(series), list(series.values())) for series in all_series]
+    return years, np.array(columns).T, [_region(entry) for entry in first_entries]
 
 
-def _series(layout: Layout, found: list[Entry], values: np.ndarray, bridge: bool) -> dict[float, float]:
-    """Return values by increasing year or maturity."""
-    cells = [entry.at for entry in found]
-    seen: dict[float, int] = {}
-    for k, at in enumerate(axis.years(cells) if layout.by == "year" else map(layout.position, cells)):
-        if at is None:
-            raise cells[k].error(f"{cells[k].text!r} is not a maturity. Write it in years, or as 3 Mo or 10 Yr.")
-        if at in seen:
-            first = found[seen[at]].value
-            raise found[k].value.error(
-                f"{at:g} is repeated from row {first.row}, column {first.column}. Keep one, "
+def _one_series(layout: Layout, entries: list[Entry], values: np.ndarray, interpolate: bool) -> dict[float, float]:
+    """Return the values of one region by increasing year or maturity."""
+    cells = [entry.time for entry in entries]
+    parsed = dates.parse_years(cells) if layout.by == "year" else map(layout.parse_time, cells)
+    index_by_time: dict[float, int] = {}
+    for index, time in enumerate(parsed):
+        if time is None:
+            cell = cells[index]
+            raise cell.error(f"{cell.text!r} is not a maturity. Write it in years, or as 3 Mo or 10 Yr.")
+        if time in index_by_time:
+            first = entries[index_by_time[time]].value
+            raise entries[index].value.error(
+                f"{time:g} is repeated from row {first.row}, column {first.column}. Keep one, "
                 "or tell the rows apart with `regions` or `where`."
             )
-        seen[at] = k
-    years = sorted(seen)
+        index_by_time[time] = index
+    times = sorted(index_by_time)
     # Maturities and trading days are uneven by nature.
-    is_even = layout.by == "year" and (axis.year(cells[0]) or all(year % 1 == 0 for year in years))
-    if is_even and not bridge and (gap := _gap(years)):
-        lost, before = gap
-        raise cells[seen[before]].error(
-            f'there is a gap: {lost:g} is missing before {before:g}. Add it, or pass gaps="interpolate".'
-        )
-    return {year: values[seen[year]] for year in years}
+    should_be_even = layout.by == "year" and (dates.parse_year(cells[0]) or all(time % 1 == 0 for time in times))
+    if should_be_even and not interpolate:
+        gap = _first_gap(times)
+        if gap is not None:
+            raise cells[index_by_time[gap.next_year]].error(
+                f"there is a gap: {gap.missing_year:g} is missing before {gap.next_year:g}. "
+                'Add it, or pass gaps="interpolate".'
+            )
+    return {time: values[index_by_time[time]] for time in times}
 
 
-def _gap(years: list[float]) -> tuple[float, float] | None:
-    """Return the first year that seems lost, and the one that follows it."""
+class _Gap(NamedTuple):
+    missing_year: float
+    next_year: float
+
+
+def _first_gap(years: list[float]) -> _Gap | None:
+    """Return the first place where a row seems to be missing.
+
+    A lasting change of spacing is taken as intended, and one long step among equal ones as a missing row.
+    """
     steps = np.round(np.diff(years), 9).tolist()
-    for k, step in enumerate(steps):
-        # A lasting change of spacing is a choice; one wide step within an even run is a lost row.
-        around = [*steps[max(k - 2, 0) : k], *steps[k + 1 : k + 3]]
-        inner = 0 < k < len(steps) - 1
-        if len(around) > 1 and len(set(around)) == 1 and step > around[0] and (inner or step == 2 * around[0]):
-            return years[k] + around[0], years[k + 1]
+    for index, step in enumerate(steps):
+        neighbours = [*steps[max(index - 2, 0) : index], *steps[index + 1 : index + 3]]
+        if len(neighbours) < 2 or len(set(neighbours)) > 1:
+            continue
+        usual_step = neighbours[0]
+        is_interior = 0 < index < len(steps) - 1
+        if step > usual_step and (is_interior or step == 2 * usual_step):
+            return _Gap(years[index] + usual_step, years[index + 1])
     return None

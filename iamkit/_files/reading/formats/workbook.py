@@ -1,4 +1,4 @@
-"""Workbooks (xlsx, xls and ods), read by calamine."""
+"""Workbooks (xlsx, xls and ods), whose values the library calamine reads."""
 
 from __future__ import annotations
 
@@ -13,90 +13,118 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.units.convert import is_unit
-from iamkit._files.reading.cells import HEAD_ROWS, Cell, Row, check_size, clean, fold, has_content
-from iamkit._files.reading.formats.workbook_styles import Ods, Styles, Xls, Xlsx
+from iamkit._files.reading.cells import HEAD_ROWS, Cell, Row, check_size, clean, has_content, name_key
+from iamkit._files.reading.formats.workbook_styles import Extent, OdsStyles, Styles, XlsStyles, XlsxStyles
 
 _MAX_SPARSE_CELLS = 10**7  # calamine stores the whole rectangle up to the last value
+# The parts of a number format that do not stand for digits: "quoted" and \escaped text, padding, and [colours].
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^]]*\]')
+_ERROR_VALUE = re.compile(r"#N/A|#[A-Z][A-Z/0]+[!?]")
 
 
 class Worksheet:
-    delimiter: str | None = None
+    """One sheet of a workbook, held in memory. It implements `Sheet`.
+
+    Attributes:
+        name: What messages call the sheet.
+        title: The sheet's name within the workbook.
+    """
+
+    delimiter = None
 
     def __init__(self, name: str, title: str, book: CalamineWorkbook, styles: Styles) -> None:
-        self.name, self.title, self.styles = name, title, styles
-        rows = enumerate(book.get_sheet_by_name(title).to_python(skip_empty_area=False), 1)
-        filled = {number: row for number, row in rows if row.count("") < len(row)}
+        self.name = name
+        self.title = title
+        self.styles = styles
+        rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        filled = {number: row for number, row in enumerate(rows, 1) if row.count("") < len(row)}
         self.values = pd.DataFrame(list(filled.values()), index=list(filled), dtype=object)
 
     def head(self) -> list[Row]:
-        rows = max(30, min(HEAD_ROWS, 4 * HEAD_ROWS // max(1, self.values.shape[1])))
-        return self.cells(self.values.head(rows))
+        width = max(1, self.values.shape[1])
+        row_count = max(30, min(HEAD_ROWS, 4 * HEAD_ROWS // width))  # fewer rows of a wide sheet
+        return self.to_cells(self.values.head(row_count))
 
-    def columns(self, columns: Sequence[int], header: Row) -> pd.DataFrame:
-        return self.values.loc[header[0].row + 1 :, list(columns)].map(_text)
+    def read_columns(self, columns: Sequence[int], header: Row) -> pd.DataFrame:
+        return self.values.loc[header[0].row + 1 :, list(columns)].map(_as_text)
 
-    def frame(self, rows: Sequence[int]) -> pd.DataFrame:
+    def read_rows(self, rows: Sequence[int]) -> pd.DataFrame:
         return self.values.loc[list(rows)]
 
-    def cells(self, frame: pd.DataFrame) -> list[Row]:
-        with _reading(self.name):
-            codes = self.styles.formats(self.title, set(frame.index))
-        rows = (
-            [Cell(self.name, row, k, *_shown(value, codes.get((row, k), ""))) for k, value in enumerate(values, 1)]
-            for row, values in zip(frame.index.tolist(), frame.to_numpy().tolist(), strict=True)
-        )
-        return list(filter(has_content, rows))
+    def to_cells(self, frame: pd.DataFrame) -> list[Row]:
+        with _explain_failures(self.name):
+            formats = self.styles.formats(self.title, set(frame.index))
+        rows = []
+        for row, values in zip(frame.index.tolist(), frame.to_numpy().tolist(), strict=True):
+            cells = []
+            for column, value in enumerate(values, 1):
+                text, number = _as_displayed(value, formats.get((row, column), ""))
+                cells.append(Cell(self.name, row, column, text, number))
+            if has_content(cells):
+                rows.append(cells)
+        return rows
 
-    def warn_of_names(self) -> None:
-        """A workbook states its encoding."""
+    def warn_if_encoding_guessed(self) -> None:
+        """Do nothing, since a workbook states its encoding."""
 
 
 @contextmanager
-def worksheets(path: Path, sheet: str | None) -> Iterator[list[Worksheet]]:
+def open_worksheets(path: Path, sheet: str | None) -> Iterator[list[Worksheet]]:
     """Open the named sheet, or all of them."""
     with ExitStack() as stack:
-        with _reading(path):
-            styles = _styles(path, stack)
-            if isinstance(styles, Ods):  # calamine loads all its sheets on opening
-                for title in styles.extents:
-                    _check_extent(f"{path}, sheet {title}", *styles.extent(title))
-            book = stack.enter_context(CalamineWorkbook.from_filelike(stack.enter_context(path.open("rb"))))
-            titles = [about.name for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]
-            chosen = [title for title in titles if title == sheet]
-            chosen = chosen or [title for title in titles if sheet is None or fold(title) == fold(sheet)]
-            if sheet is not None and not chosen:
-                raise IamkitError.unknown("sheet", sheet, titles, str(path))
+        with _explain_failures(path):
+            styles = _open_styles(path, stack)
+            if isinstance(styles, OdsStyles):  # calamine loads all sheets of an ods file on opening
+                for title, extent in styles.extents.items():
+                    _check_extent(f"{path}, sheet {title}", extent)
+            file = stack.enter_context(path.open("rb"))
+            book = stack.enter_context(CalamineWorkbook.from_filelike(file))
+            titles = [metadata.name for metadata in book.sheets_metadata if metadata.typ == SheetTypeEnum.WorkSheet]
+            chosen = titles if sheet is None else _matching_titles(path, titles, sheet)
             names = {title: f"{path}, sheet {title}" if len(titles) > 1 else str(path) for title in chosen}
             for title, name in names.items():
-                _check_extent(name, *styles.extent(title))
+                _check_extent(name, styles.extent(title))
             sheets = [Worksheet(name, title, book, styles) for title, name in names.items()]
         yield sheets
 
 
-def _styles(path: Path, stack: ExitStack) -> Styles:
+def _matching_titles(path: Path, titles: list[str], sheet: str) -> list[str]:
+    """Return the title that is exactly `sheet`, or else those that differ from it only in case and spacing."""
+    if sheet in titles:
+        return [sheet]
+    matching = [title for title in titles if name_key(title) == name_key(sheet)]
+    if not matching:
+        raise IamkitError.unknown("sheet", sheet, titles, str(path))
+    return matching
+
+
+def _open_styles(path: Path, stack: ExitStack) -> Styles:
+    """Return the reader of styles that fits the file's content. `stack` closes what is opened."""
     with path.open("rb") as file:
-        if file.read(2) != b"PK":
-            return Xls(path)
+        is_zip_archive = file.read(2) == b"PK"
+    if not is_zip_archive:
+        return XlsStyles(path)
     archive = stack.enter_context(zipfile.ZipFile(path))
     check_size(path, sum(part.file_size for part in archive.infolist()), "unpacks to")
     if "content.xml" in archive.namelist():
-        return Ods(archive)
+        return OdsStyles(archive)
     if "xl/workbook.xml" not in map(str.casefold, archive.namelist()):
         raise IamkitError(f"{path} is an archive, but no xlsx or ods workbook. Unpack it, or save it as xlsx or CSV.")
-    return Xlsx(archive)
+    return XlsxStyles(archive)
 
 
-def _check_extent(name: str, height: int, width: int, stored: int) -> None:
-    if height * width > max(_MAX_SPARSE_CELLS, 20 * stored):
+def _check_extent(name: str, extent: Extent) -> None:
+    """Refuse a sheet on which a stray value far from the table would make calamine fill the memory."""
+    if extent.height * extent.width > max(_MAX_SPARSE_CELLS, 20 * extent.stored_cells):
         raise IamkitError(
-            f"{name} has values as far as row {height} and column {width}, and is nearly empty between them. "
-            f"The limit for such a sheet is {_MAX_SPARSE_CELLS:,} cells. Delete the stray values."
+            f"{name} has values as far as row {extent.height} and column {extent.width}, and is nearly empty between "
+            f"them. The limit for such a sheet is {_MAX_SPARSE_CELLS:,} cells. Delete the stray values."
         )
 
 
 @contextmanager
-def _reading(name: object) -> Iterator[None]:
+def _explain_failures(name: str | Path) -> Iterator[None]:
+    """Turn any failure to read a workbook into an error that names the file."""
     try:
         yield
     except (IamkitError, KeyboardInterrupt, SystemExit):
@@ -105,22 +133,25 @@ def _reading(name: object) -> Iterator[None]:
         raise IamkitError(f"Cannot read {name} as a workbook: {error}. Save it again, or as CSV.") from None
 
 
-def _text(value: object) -> str:
+def _as_text(value: object) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _shown(value: object, code: str) -> tuple[str, float | None]:
-    """Return a cell's text and number as its format shows them, but unrounded."""
+def _as_displayed(value: object, number_format: str) -> tuple[str, float | None]:
+    """Return a cell's text and number as its format shows them, but unrounded: 0.015 as "0%" is "1.5%" and 1.5."""
     if isinstance(value, bool) or not isinstance(value, int | float):
-        is_error = value == "" and re.fullmatch(r"#N/A|#[A-Z][A-Z/0]+[!?]", code)
-        return code if is_error else clean(str(value)), None
-    bare = _LITERAL.sub("", code)
-    if "%" in bare:
+        # calamine reads an error such as #REF! as empty, and `Styles.formats` has it in place of a format.
+        if value == "" and _ERROR_VALUE.fullmatch(number_format):
+            return number_format, None
+        return clean(str(value)), None
+    placeholders = _LITERAL.sub("", number_format)
+    if "%" in placeholders:
         return f"{100 * value:.15g}%", float(f"{100 * value:.15e}")
-    suffix = "".join(quoted + escaped for quoted, escaped in _LITERAL.findall(code.split(";")[0])).strip()
+    format_if_positive = number_format.split(";")[0]
+    suffix = "".join(quoted + escaped for quoted, escaped in _LITERAL.findall(format_if_positive)).strip()
     if "%" in suffix:
-        return _text(value) + "%", value
-    # A comma after the digits shows thousands, so the text is then not the unit of the stored number.
-    if re.search("[A-Za-z]{2}", suffix) and not re.search(r",(?![#0?])", bare) and is_unit(suffix):
-        return f"{_text(value)} {suffix}", value
-    return _text(value), value
+        return _as_text(value) + "%", value
+    # A comma after the digits shows thousands, so the suffix is then not the unit of the stored number.
+    if re.search("[A-Za-z]{2}", suffix) and not re.search(r",(?![#0?])", placeholders) and is_unit(suffix):
+        return f"{_as_text(value)} {suffix}", value
+    return _as_text(value), value
