@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import attrs
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError
@@ -16,16 +17,24 @@ from iamkit._basics.table import Table, as_table, is_tabular
 from iamkit._basics.units.labels import Axis, Labelled, has_labels, labelled
 from iamkit._basics.units.quantity import Stated, depends_on_model, in_unit, stated, units_of
 
+
+class _Relation(NamedTuple):
+    """How values compare with one kind of limit, and how a message says so."""
+
+    holds: Callable[[Any, float], Any]
+    words: str
+
+
 _RELATIONS = {
-    "gt": (operator.gt, "above"),
-    "ge": (operator.ge, "at least"),
-    "lt": (operator.lt, "below"),
-    "le": (operator.le, "at most"),
+    "gt": _Relation(operator.gt, "above"),
+    "ge": _Relation(operator.ge, "at least"),
+    "lt": _Relation(operator.lt, "below"),
+    "le": _Relation(operator.le, "at most"),
 }
 
 
 def field(
-    default: Any = attrs.NOTHING,
+    default: object = attrs.NOTHING,
     *,
     doc: str,
     unit: str | None = None,
@@ -52,37 +61,43 @@ def field(
         doc: What the field means, with the source's symbol.
         unit: Its unit, `"1"` for a pure number. A field with a unit must hold finite numbers.
             A value that states another unit is converted. `"USD"` is the model's currency and price year.
-        gt: Values must be above this. `ge`, `lt` and `le` work alike.
-        ge: The least valid value.
-        lt: Values must be below this.
-        le: The greatest valid value.
+        gt: Values must be above this, in `unit`.
+        ge: The least valid value, in `unit`.
+        lt: Values must be below this, in `unit`.
+        le: The greatest valid value, in `unit`.
         array: Also accept a sequence of numbers. One labelled by region is put in the model's order.
         table: Also accept values by year: a `Table`, a dict, a pandas object or a DataArray.
         choices: The valid names, for a text field.
         kind: The class that the value must be an instance of, for a part.
-        static: The value sets array sizes or picks code, so changing it recompiles.
-        kw_only: It must be given by name.
+        static: Whether the value sets array sizes or picks code, so that changing it recompiles.
+        kw_only: Whether the field must be given by name.
         overridden_by: Another field of the class. While that is not `None` this one has no effect,
             and a user who sets it is told so.
-        note: The value is text for the reader, such as a source. It is saved, but compiled code sees `None`,
+        note: Whether the value is text for the reader, such as a source. It is saved, but compiled code sees `None`,
             so changing it never recompiles.
+
+    Returns:
+        An `attrs.field` that converts and validates its value. Assign it to an annotated name in the class body.
     """
     limits = {name: limit for name, limit in {"gt": gt, "ge": ge, "lt": lt, "le": le}.items() if limit is not None}
 
-    def convert(value: Any, owner: object, attribute: attrs.Attribute[Any]) -> Any:
+    def convert(value: object, owner: object, attribute: attrs.Attribute[Any]) -> object:
         if unit is None or value is None or type(value) is float or isinstance(value, jax.core.Tracer):
             return value
         where = f"{type(owner).__name__}.{attribute.name}"
         if array and not table and isinstance(value, Table):
-            value = _as_array(value)
+            value = _table_as_array(value)
         try:
             value = as_table(value) if table and is_tabular(value) else as_stated(value, array)
         except IamkitError as error:
             raise IamkitError(f"{where}: {error}") from None
-        # What depends on the model is converted when the two meet.
-        return value if not units_of(value)[0] or depends_on_model(unit) else in_unit(value, unit, where)
+        given_unit, _ = units_of(value)
+        # A unit that depends on the model is converted later, when the field meets its model.
+        if not given_unit or depends_on_model(unit):
+            return value
+        return in_unit(value, unit, where)
 
-    def validate(owner: object, attribute: attrs.Attribute[Any], value: Any) -> None:
+    def validate(owner: object, attribute: attrs.Attribute[Any], value: object) -> None:
         where = f"{type(owner).__name__}.{attribute.name}"
         if (value is None and default is None) or isinstance(value, jax.core.Tracer):
             return
@@ -90,25 +105,19 @@ def field(
             raise IamkitError.unknown("option", value, choices, where)
         if kind is not None and not isinstance(value, kind):
             raise IamkitError(f"{where} is {value!r}. Give an instance of {kind.__name__}.")
-        if unit is None:
-            return
-        numbers = value.values if table and isinstance(value, Table) else value
-        if hasattr(value, "ppf"):
-            raise IamkitError(f"{where} cannot hold a distribution. Pass it to `Scenario.with_parameters`.")
-        if not is_number(numbers) or (np.ndim(numbers) and not array and numbers is value):
-            forms = "a number" + ", a sequence of numbers" * array + " or a table by year" * table
-            raise IamkitError(f"{where} is {value!r}. Give {forms}.")
-        given, converted = units_of(value)
-        valid = in_range(numbers, {} if given and not converted else limits)
-        if not valid.all():
-            rule = " and ".join(["finite", *(f"{_RELATIONS[name][1]} {limit:g}" for name, limit in limits.items())])
-            bad = np.asarray(numbers)[~valid].flat[0]
-            raise IamkitError(f"{where} is {bad:g}, but must be {rule}{'' if unit == '1' else f' (unit: {unit})'}.")
+        if unit is not None:
+            _check_numbers(value, where, unit, limits, array=array, table=table)
 
-    metadata = {"doc": doc, "static": static, "limits": limits, "table": table} | ({"unit": unit} if unit else {})
-    metadata |= {"choices": tuple(choices)} if choices is not None else {}
-    metadata |= {"overridden_by": overridden_by} if overridden_by else {}
-    metadata |= {"note": True, "static": True} if note else {}
+    metadata: dict[str, object] = {"doc": doc, "static": static, "limits": limits, "table": table}
+    if unit:
+        metadata["unit"] = unit
+    if choices is not None:
+        metadata["choices"] = tuple(choices)
+    if overridden_by:
+        metadata["overridden_by"] = overridden_by
+    if note:
+        metadata["note"] = True
+        metadata["static"] = True
     # Newer attrs reads an explicit False as overriding the class's own kw_only.
     options: dict[str, Any] = {"kw_only": True} if kw_only else {}
     converter = attrs.Converter(convert, takes_self=True, takes_field=True)
@@ -117,47 +126,86 @@ def field(
     )
 
 
-def as_stated(value: Any, array: bool = True) -> Any:
-    """Return numbers that keep their unit and labels, if they have any."""
+def _check_numbers(value: Any, where: str, unit: str, limits: Mapping[str, float], *, array: bool, table: bool) -> None:
+    """Refuse a value of a numeric field that has the wrong form, is not finite, or lies outside the limits."""
+    if hasattr(value, "ppf"):
+        raise IamkitError(f"{where} cannot hold a distribution. Pass it to `Scenario.with_parameters`.")
+    is_table = table and isinstance(value, Table)
+    numbers = value.values if is_table else value
+    if not is_number(numbers) or (np.ndim(numbers) > 0 and not array and not is_table):
+        forms = "a number"
+        if array:
+            forms += ", a sequence of numbers"
+        if table:
+            forms += " or a table by year"
+        raise IamkitError(f"{where} is {value!r}. Give {forms}.")
+    given_unit, converted_unit = units_of(value)
+    # The limits are in the field's unit, so they do not apply to numbers that are still in another.
+    awaits_conversion = given_unit and not converted_unit
+    valid = in_range(numbers, {} if awaits_conversion else limits)
+    if not valid.all():
+        rules = ["finite", *(f"{_RELATIONS[name].words} {limit:g}" for name, limit in limits.items())]
+        first_invalid = np.asarray(numbers)[~valid].flat[0]
+        unit_note = "" if unit == "1" else f" (unit: {unit})"
+        raise IamkitError(f"{where} is {first_invalid:g}, but must be {' and '.join(rules)}{unit_note}.")
+
+
+def as_stated(value: object, array: bool = True) -> Any:
+    """Return a user's value as numbers that keep their unit and labels, if they have any.
+
+    `array` says whether a sequence is welcome. What is not numeric is returned as it is, for the validator to refuse.
+    """
     if isinstance(value, Stated) and value.given:
         return value
     if not has_labels(value) or (isinstance(value, Mapping) and not array):
         return as_numbers(value)
     given = labelled(value)
-    return stated(given.values, given) if given.unit or (given.axes and array) else as_numbers(given.values)
+    if given.unit or (given.axes and array):
+        return stated(given.values, given)
+    return as_numbers(given.values)
 
 
-def _as_array(table: Table) -> Any:
-    axes = (Axis(table.by, table.years), *[Axis("region", table.regions)] * bool(table.regions))
-    return stated(table.values, Labelled(table.values, axes, table.unit, table.region))
+def _table_as_array(table: Table) -> Stated:
+    """Return a table's values as an array that keeps its years, regions and unit."""
+    axes = [Axis(table.by, table.years)]
+    if table.regions:
+        axes.append(Axis("region", table.regions))
+    return stated(table.values, Labelled(table.values, tuple(axes), table.unit, table.region))
 
 
-def in_range(values: Any, limits: Mapping[str, float]) -> np.ndarray:
+def in_range(values: ArrayLike, limits: Mapping[str, float]) -> np.ndarray:
+    """Return for each value whether it is finite and within the limits, given by `gt`, `ge`, `lt` and `le`."""
     valid = np.isfinite(values)
     for name, limit in limits.items():
-        valid = valid & _RELATIONS[name][0](values, limit)
+        valid = valid & _RELATIONS[name].holds(values, limit)
     return np.asarray(valid)
 
 
-def comparable(value: Any) -> Any:
+def comparable(value: object) -> object:
+    """Return the key by which attrs compares and hashes a field's value.
+
+    Labels and a unit are part of the key only while the numbers have not been reordered or converted by them.
+    """
     numbers = (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
     if isinstance(value, Stated) and value.given:
-        labels = () if value.arranged else value.given.axes
-        if labels or (value.given.unit and not value.unit):
-            return numbers, labels, value.unit or value.given.unit
+        pending_labels = () if value.arranged else value.given.axes
+        awaits_conversion = value.given.unit and not value.unit
+        if pending_labels or awaits_conversion:
+            return numbers, pending_labels, value.unit or value.given.unit
     return numbers
 
 
 def as_names(names: Any, argument: str) -> tuple[str, ...]:
-    """Return one name, or several, as a tuple."""
-    listed = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
+    """Return one name, or several, as a tuple. `argument` is what an error calls them."""
+    is_collection = isinstance(names, Iterable) and not isinstance(names, str)
+    listed = tuple(names) if is_collection else (names,)
     if not all(isinstance(name, str) for name in listed):
         raise IamkitError(f"`{argument}` is {names!r}. Give a name or a list of names.")
     return listed
 
 
-def as_numbers(value: Any) -> Any:
-    """Return a float or a read-only copy; anything else is left for the validator to refuse."""
+def as_numbers(value: object) -> object:
+    """Return a float, or a read-only array of floats. Anything else is left for the validator to refuse."""
     try:
         values = np.array(value)
     except ValueError:

@@ -1,4 +1,4 @@
-"""The dates of a run."""
+"""The time grid: the boundaries and dates of a run's steps."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.resources import MAX_STEPS
 
-SAME_DATE = 1e-9  # years
+SAME_DATE = 1e-9  # dates that differ by no more than this many years are the same
 
 
 class TimeGrid:
@@ -20,13 +20,15 @@ class TimeGrid:
     Results are indexed by the date of each step, which is its start unless `dates` says otherwise.
 
     Args:
-        boundaries: Where the steps start and end. Sums over time weigh each step by its length.
-        dates: For each step, the year within it at which its flows are valued, discounted and paid.
+        boundaries: The calendar years at which the steps start and end, one more than there are steps.
+            Sums over time weigh each step by its length.
+        dates: For each step, the calendar year within it at which its flows are valued, discounted and paid.
 
     >>> TimeGrid([2015, 2020, 2030]).lengths.tolist()
     [5.0, 10.0]
     """
 
+    # The boundaries and the dates are kept as bytes, which are immutable and quick to compare and hash.
     __slots__ = ("_bytes", "_dates")
 
     def __init__(self, boundaries: Iterable[float], *, dates: Iterable[float] | None = None) -> None:
@@ -37,20 +39,33 @@ class TimeGrid:
         if values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
             raise IamkitError("A time grid needs at least two finite boundaries, such as [2015, 2020].")
         _check_size(len(values) - 1)
-        if (falls := np.flatnonzero(np.diff(values) <= SAME_DATE)).size:
-            before, after = values[falls[0] : falls[0] + 2]
+        not_increasing = np.flatnonzero(np.diff(values) <= SAME_DATE)
+        if not_increasing.size:
+            first = not_increasing[0]
+            before, after = values[first], values[first + 1]
             raise IamkitError(
                 f"The boundaries of a time grid must increase, but {after:g} follows {before:g}. "
                 "Sort them and remove repeats."
             )
+        step_dates = values[:-1] if dates is None else _checked_dates(dates, values)
         self._bytes = values.tobytes()
-        self._dates = (values[:-1] if dates is None else _checked_dates(dates, values)).tobytes()
+        self._dates = step_dates.tobytes()
 
     @classmethod
     def regular(cls, start: float, end: float, step: float) -> TimeGrid:
-        """Return the grid from `start` to `end` in steps of `step` years."""
+        """Return a grid with steps of equal length.
+
+        Args:
+            start: The calendar year at which the first step starts.
+            end: The calendar year at which the last step ends.
+            step: The length of a step in years. A whole number of steps must fit between `start` and `end`.
+
+        Returns:
+            The grid, with each step dated at its start.
+        """
         try:
-            valid = bool(np.isfinite([float(x) for x in (start, end, step)]).all()) and step > 0 and end > start
+            are_finite = bool(np.isfinite([float(start), float(end), float(step)]).all())
+            valid = are_finite and step > 0 and end > start
         except (TypeError, ValueError, OverflowError):
             valid = False
         if not valid:
@@ -69,7 +84,7 @@ class TimeGrid:
 
     @property
     def boundaries(self) -> np.ndarray:
-        """Every boundary, the end included."""
+        """Every boundary as a calendar year, the end included."""
         return np.frombuffer(self._bytes)
 
     @property
@@ -90,7 +105,7 @@ class TimeGrid:
     @property
     def from_date_to_date(self) -> TimeGrid:
         """The grid whose steps run from each date to the next, on which interest accrues. Usually this one."""
-        if self._bytes.startswith(self._dates):
+        if self._bytes.startswith(self._dates):  # every step is dated at its start
             return self
         return TimeGrid([*self.years, self.years[-1] + self.lengths[-1]])
 
@@ -104,7 +119,8 @@ class TimeGrid:
         return hash(self._bytes)
 
     def __repr__(self) -> str:
-        start, end, lengths = self.boundaries[0], self.boundaries[-1], self.lengths
+        start, end = self.boundaries[0], self.boundaries[-1]
+        lengths = self.lengths
         if self.from_date_to_date is not self:
             return f"TimeGrid(<{len(self)} steps from {start:g} to {end:g} with dates of their own>)"
         if np.ptp(lengths) < SAME_DATE:
@@ -113,12 +129,14 @@ class TimeGrid:
 
 
 def _checked_dates(dates: Iterable[float], boundaries: np.ndarray) -> np.ndarray:
+    """Return the dates as an array, after checking that they increase and that each step holds its own."""
+    starts, ends = boundaries[:-1], boundaries[1:]
     try:
         years = np.array(list(itertools.islice(dates, len(boundaries))), dtype=float)
-        inside = years.shape == boundaries[1:].shape and ((boundaries[:-1] <= years) & (years <= boundaries[1:])).all()
+        are_within_steps = years.shape == starts.shape and ((starts <= years) & (years <= ends)).all()
     except (TypeError, ValueError, OverflowError):
-        inside = False
-    if not inside or (np.diff(years) <= SAME_DATE).any():
+        are_within_steps = False
+    if not are_within_steps or (np.diff(years) <= SAME_DATE).any():
         raise IamkitError(
             f"`dates` is {reprlib.repr(dates)}. Give {len(boundaries) - 1} increasing years, each within its own step."
         )
@@ -126,7 +144,7 @@ def _checked_dates(dates: Iterable[float], boundaries: np.ndarray) -> np.ndarray
 
 
 def as_coordinate(years: np.ndarray) -> np.ndarray:
-    """Return whole years as integers."""
+    """Return a copy of the years to label a dataset with: integers if all are whole, and floats otherwise."""
     return years.astype(int) if (years == np.round(years)).all() else np.array(years)
 
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.units.parse import GASES, MONEY, Terms, parse
 from iamkit._basics.units.pint_registry import registry
 
-_IN_CO2 = {"CO2": 1.0, "CO2e": 1.0, "C": 44 / 12}
+_TONNES_OF_CO2 = {"CO2": 1.0, "CO2e": 1.0, "C": 44 / 12}  # per tonne of each
 _GTC_PER_PPM = 2.13  # of CO2 in the atmosphere, as in DICE
-_OWN = {"people", "utils", "ppm"}  # to pint, these are unknown or mere numbers
+_NOT_FOR_PINT = {"people", "utils", "ppm"}  # to pint, these are unknown or mere numbers
 _DEFLATORS = {"USD": "US GDP deflator", "EUR": "euro area's GDP deflator"}
 
 
@@ -24,8 +26,8 @@ class Conversion:
 
     Attributes:
         factor: What values are multiplied by.
-        basis: What the factor rests on besides arithmetic, such as a deflator.
-        guess: What the source left open and was taken from the target, if a user should check that.
+        basis: The conventions and data that the factor rests on, such as a deflator, in words.
+        guess: An assumption that the user should check, in words. It is empty if none was needed.
     """
 
     factor: float = 1.0
@@ -33,14 +35,18 @@ class Conversion:
     guess: str = ""
 
     def apply(self, values: Any) -> Any:
-        # 35 / 100 is 0.35, but 35 * 0.01 is not.
+        """Return a number or an array in the target unit."""
+        # In floating point, 35 / 100 is 0.35, but 35 * 0.01 is not.
         divisor = round(1 / self.factor)
-        return values / divisor if divisor > 1 and 1 / divisor == self.factor else values * self.factor
+        if divisor > 1 and 1 / divisor == self.factor:
+            return values / divisor
+        return values * self.factor
 
 
 def is_unit(text: str) -> bool:
-    """Return whether the text is a unit of this field, such as "Mt CO2/yr", and not an ordinary word."""
-    if (terms := parse(text)) is None:
+    """Return whether the text is a unit of climate economics, such as "Mt CO2/yr", and not an ordinary word."""
+    terms = parse(text)
+    if terms is None:
         return False
     only_a_gas = bool(terms.powers) and terms.powers.keys() <= set(GASES)
     return terms.is_familiar and not only_a_gas
@@ -48,12 +54,19 @@ def is_unit(text: str) -> bool:
 
 def is_amount(unit: str) -> bool:
     """Return whether values in this unit add up over regions, as people, money and emissions do and prices do not."""
-    powers = (parse(unit) or Terms()).powers
-    counted = sum(n for name, n in powers.items() if name == "people" or name in GASES or MONEY.fullmatch(name))
-    return counted == 1 and all(n > 0 or name == "yr" for name, n in powers.items())
+    terms = parse(unit)
+    if terms is None:
+        return False
+    extensive_power = sum(
+        power
+        for symbol, power in terms.powers.items()
+        if symbol == "people" or symbol in GASES or MONEY.fullmatch(symbol)
+    )
+    divides_only_by_time = all(power > 0 or symbol == "yr" for symbol, power in terms.powers.items())
+    return extensive_power == 1 and divides_only_by_time
 
 
-def convert(values: Any, source: str, target: str) -> Any:
+def convert(values: ArrayLike, source: str, target: str) -> np.ndarray:
     """Return values in another unit.
 
     >>> convert([45000, 20000], "Mt CO2/yr", "GtCO2/yr").tolist()
@@ -64,17 +77,18 @@ def convert(values: Any, source: str, target: str) -> Any:
 
 @functools.lru_cache(maxsize=256)
 def conversion(source: str, target: str) -> Conversion:
-    """Return the way from `source` to `target`, or raise an `IamkitError` that names both."""
+    """Return the conversion from `source` to `target`, or raise an `IamkitError` that names both."""
     if source.strip() == target.strip():
         return Conversion()
     try:
-        return _conversion(_terms(source), _terms(target))
+        return _conversion(_parse_or_refuse(source), _parse_or_refuse(target))
     except IamkitError as error:
         raise IamkitError(f"{source.strip()!r} cannot be converted to {target!r}: {error}") from None
 
 
-def _terms(unit: str) -> Terms:
-    if (terms := parse(unit)) is None:
+def _parse_or_refuse(unit: str) -> Terms:
+    terms = parse(unit)
+    if terms is None:
         raise _not_understood(unit)
     if terms.powers.keys() & {"mt", "MT"}:
         raise IamkitError('"mt" and "MT" are a tonne to some and a million tonnes to others. Write "t" or "Mt".')
@@ -88,63 +102,87 @@ def _not_understood(unit: str) -> IamkitError:
     )
 
 
-def _misfit() -> IamkitError:
+def _incompatible() -> IamkitError:
     return IamkitError("they measure different things. Check that this is the right series, or correct its unit.")
 
 
 def _conversion(source: Terms, target: Terms) -> Conversion:
-    basis, guess, factor = [], "", 1.0
+    """Return the conversion as a product of factors for concentrations, gases, physical units and price years."""
+    factor = 1.0
+    basis = []
+    guess = ""
+
+    # 1. A concentration of CO2 stands for a mass of carbon in the atmosphere.
     ppm, gtc = Terms(1.0, {"ppm": 1}), Terms(1.0, {"Gt": 1, "C": 1})
     if ppm in (source, target) and source.powers != target.powers:
-        source, target, factor = (gtc, target, _GTC_PER_PPM) if source == ppm else (source, gtc, 1 / _GTC_PER_PPM)
+        if source == ppm:
+            source = gtc
+            factor = _GTC_PER_PPM
+        else:
+            target = gtc
+            factor = 1 / _GTC_PER_PPM
         basis.append(f"{_GTC_PER_PPM} GtC per ppm")
 
-    source, target = _per_head(source, target), _per_head(target, source)
+    source, target = _with_implied_per_head(source, target), _with_implied_per_head(target, source)
     ratio = source.times(target, -1)
-    mine, theirs = ({name: n for name, n in side.powers.items() if name in GASES} for side in (source, target))
-    gases = {name: n for name, n in ratio.powers.items() if name in GASES}
-    if theirs and not mine:
-        guess = f"it names no gas, so its tonnes are taken as tonnes of {next(iter(theirs))}"
-    elif mine and theirs and gases:
-        if sum(gases.values()) != 0:
-            raise _misfit()
-        if not gases.keys() <= _IN_CO2.keys():
-            raise IamkitError("they are different gases. Apply the warming potential of your choice first.")
-        for name, power in gases.items():
-            factor *= _IN_CO2[name] ** power if power > 0 else 1 / _IN_CO2[name] ** -power
-        basis += ["44/12 t CO2 per t C"] * ("C" in gases) + ["CO2e counted as CO2"] * ("CO2e" in gases)
 
-    money = {name: n for name, n in ratio.powers.items() if MONEY.fullmatch(name)}
-    rest = {name: n for name, n in ratio.powers.items() if name not in gases and name not in money}
-    powers = {name: n for name, n in rest.items() if name != "yr"}
-    lone_gas = bool(mine or theirs) and not (source.powers and target.powers)
-    if lone_gas or sum(money.values()) != 0 or len(money) > 2 or rest.keys() & _OWN or (rest and not powers):
-        _require_known(powers)
-        raise _misfit()
-    scale = float(f"{ratio.scale * _physical(rest):.14g}")  # sheds the rounding of powers of ten
+    # 2. Carbon and CO2 convert into each other, and other gases do not.
+    source_gases, target_gases, gases = _gases_in(source), _gases_in(target), _gases_in(ratio)
+    if target_gases and not source_gases:
+        guess = f"it names no gas, so its tonnes are taken as tonnes of {next(iter(target_gases))}"
+    elif source_gases and target_gases and gases:
+        if sum(gases.values()) != 0:
+            raise _incompatible()
+        if not gases.keys() <= _TONNES_OF_CO2.keys():
+            raise IamkitError("they are different gases. Apply the warming potential of your choice first.")
+        for gas, power in gases.items():
+            factor *= _TONNES_OF_CO2[gas] ** power if power > 0 else 1 / _TONNES_OF_CO2[gas] ** -power
+        if "C" in gases:
+            basis.append("44/12 t CO2 per t C")
+        if "CO2e" in gases:
+            basis.append("CO2e counted as CO2")
+
+    # 3. What is neither a gas nor money is left to pint.
+    money = {symbol: power for symbol, power in ratio.powers.items() if MONEY.fullmatch(symbol)}
+    physical = {symbol: power for symbol, power in ratio.powers.items() if symbol not in gases and symbol not in money}
+    is_gas_against_number = bool(source_gases or target_gases) and not (source.powers and target.powers)
+    money_cancels = sum(money.values()) == 0 and len(money) <= 2
+    if is_gas_against_number or not money_cancels or physical.keys() & _NOT_FOR_PINT or physical.keys() == {"yr"}:
+        _require_known(physical)  # a misspelt symbol is the more useful thing to report
+        raise _incompatible()
+    scale = float(f"{ratio.scale * _physical_factor(physical):.14g}")  # sheds the rounding of powers of ten
+
+    # 4. Money moves between price years by a deflator.
     if money:
-        old, new = sorted(money, key=lambda name: name not in source.powers)
-        deflator, named = _deflate(old, new)
-        factor *= deflator ** money[old]
-        basis += [named] if named else []
+        source_money, target_money = sorted(money, key=lambda symbol: symbol not in source.powers)
+        deflator, description = _deflator(source_money, target_money)
+        factor *= deflator ** money[source_money]
+        if description:
+            basis.append(description)
     return Conversion(scale * factor, tuple(basis), guess)
 
 
-def _per_head(terms: Terms, other: Terms) -> Terms:
-    """Models give money per head in thousands and leave "per head" unsaid."""
-    unsaid = other.powers.get("people") == -1 and "people" not in terms.powers
-    if unsaid and terms.scale == 1e3 and any(map(MONEY.fullmatch, terms.powers)):
+def _gases_in(terms: Terms) -> dict[str, float]:
+    return {symbol: power for symbol, power in terms.powers.items() if symbol in GASES}
+
+
+def _with_implied_per_head(terms: Terms, other: Terms) -> Terms:
+    """Read thousands of money as per head if the other unit is per head, since models leave that unsaid."""
+    only_other_is_per_head = other.powers.get("people") == -1 and "people" not in terms.powers
+    if only_other_is_per_head and terms.scale == 1e3 and any(map(MONEY.fullmatch, terms.powers)):
         return terms.times(Terms(1.0, {"people": -1}))
     return terms
 
 
-def _require_known(powers: dict[str, float]) -> None:
-    for name in powers:
-        if not Terms(1.0, {name: 1}).is_familiar and name not in registry():
-            raise _not_understood(name)
+def _require_known(symbols: Iterable[str]) -> None:
+    """Refuse a symbol that neither iamkit nor pint knows."""
+    for symbol in symbols:
+        if not Terms(1.0, {symbol: 1}).is_familiar and symbol not in registry():
+            raise _not_understood(symbol)
 
 
-def _physical(powers: dict[str, float]) -> float:
+def _physical_factor(powers: dict[str, float]) -> float:
+    """Return the pure number that a product of physical units equals, such as 1000 for Gt/Mt."""
     if not powers:
         return 1.0
     import pint
@@ -152,26 +190,30 @@ def _physical(powers: dict[str, float]) -> float:
     _require_known(powers)
     quantity = registry().Quantity(1.0)
     try:
-        for name, power in powers.items():
-            quantity = quantity * registry().Quantity(1.0, name) ** power
+        for symbol, power in powers.items():
+            quantity = quantity * registry().Quantity(1.0, symbol) ** power
         return float(quantity.to("dimensionless").magnitude)
     except pint.PintError:
-        raise _misfit() from None
+        raise _incompatible() from None
 
 
-def _deflate(old: str, new: str) -> tuple[float, str]:
-    """Return the worth of one unit of old money in new money, and where that comes from."""
-    (code, _, year), (new_code, _, new_year) = old.partition("_"), new.partition("_")
-    remedy = f"Convert the values to {f'{new_year} {new_code}'.strip()} yourself, and state that unit."
-    if code != new_code:
-        raise IamkitError(f"there is no one right exchange rate from {code} to {new_code}. {remedy}")
-    if "current" in (year, new_year):
+def _deflator(source: str, target: str) -> tuple[float, str]:
+    """Return the worth of one unit of money such as "USD_2005" in that of another year, and its basis in words."""
+    currency, _, year = source.partition("_")
+    target_currency, _, target_year = target.partition("_")
+    target_name = f"{target_year} {target_currency}".strip()
+    remedy = f"Convert the values to {target_name} yourself, and state that unit."
+    if currency != target_currency:
+        raise IamkitError(f"there is no one right exchange rate from {currency} to {target_currency}. {remedy}")
+    if "current" in (year, target_year):
         raise IamkitError(f"current prices include inflation. {remedy}")
-    if not (year and new_year):
-        return 1.0, f"no price year stated, so taken as {new_year} prices" if new_year else ""
-    for name, wanted in ((old, year), (new, new_year)):
-        if name not in registry():
-            raise IamkitError(f"iam-units has no deflator for {code} of {wanted}. {remedy}")
-    factor = float(registry().Quantity(1.0, old).to(new).magnitude)
-    deflator = _DEFLATORS.get(code, "GDP deflator")
-    return factor, f"{year} to {new_year} prices by the {deflator} of the World Bank in iam-units, {factor:.4f}"
+    if not target_year:
+        return 1.0, ""
+    if not year:
+        return 1.0, f"no price year stated, so taken as {target_year} prices"
+    for symbol, price_year in ((source, year), (target, target_year)):
+        if symbol not in registry():
+            raise IamkitError(f"iam-units has no deflator for {currency} of {price_year}. {remedy}")
+    factor = float(registry().Quantity(1.0, source).to(target).magnitude)
+    name = _DEFLATORS.get(currency, "GDP deflator")
+    return factor, f"{year} to {target_year} prices by the {name} of the World Bank in iam-units, {factor:.4f}"

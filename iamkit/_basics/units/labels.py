@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 import numpy as np
@@ -12,15 +12,24 @@ import numpy as np
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.units.convert import convert
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 WORLD = "World"
-_TIMES = ("year", "years", "time", "date", "birth_year")
-_MATURITIES = ("maturity", "tenor")
-_COLUMNS = (*_TIMES, *_MATURITIES, "region", "unit", "model", "scenario", "variable")
+_TIME_NAMES = ("year", "years", "time", "date", "birth_year")
+_MATURITY_NAMES = ("maturity", "tenor")
+_LABEL_COLUMNS = (*_TIME_NAMES, *_MATURITY_NAMES, "region", "unit", "model", "scenario", "variable")
 
 
 @attrs.frozen
 class Axis:
-    """The labels along one axis. Small numbers without a name may be years or only count, so they are a `position`."""
+    """The labels along one axis of an array.
+
+    Attributes:
+        kind: What the labels are. It is `"position"` if there are none, or if they are small numbers on an axis
+            whose name does not tell whether they are years or only count.
+        labels: Calendar years, maturities in years, or names of regions.
+    """
 
     kind: Literal["year", "maturity", "region", "position"]
     labels: tuple[Any, ...] = ()
@@ -28,7 +37,14 @@ class Axis:
 
 @attrs.frozen(eq=False)
 class Labelled:
-    """Numbers as a user gave them, with all that was said about them."""
+    """Numbers as a user gave them, with their labels and unit.
+
+    Attributes:
+        values: The numbers, read-only.
+        axes: The labels along each axis of `values`.
+        unit: The unit, if one was stated.
+        region: The one region that all values are for, if one was stated.
+    """
 
     values: np.ndarray
     axes: tuple[Axis, ...]
@@ -41,24 +57,26 @@ def is_world(region: str) -> bool:
 
 
 def region_order(given: Sequence[str], regions: Sequence[str]) -> list[int]:
-    """Return where each of `regions` is among the given names. A world total beside them is passed over."""
-    places = {name.strip().casefold(): place for place, name in enumerate(given)}
-    known = {name.casefold() for name in regions}
-    if len(places) < len(given):
+    """Return the index of each of `regions` among the given names. A world total beside them is passed over."""
+    index_by_name = {name.strip().casefold(): index for index, name in enumerate(given)}
+    wanted = {name.casefold() for name in regions}
+    if len(index_by_name) < len(given):
         raise IamkitError(f"A region is repeated among {', '.join(given)}. Give each once.")
-    if not known & places.keys():
+    if wanted.isdisjoint(index_by_name):
         raise IamkitError(f"Values are given for the regions {', '.join(given)}. Give {', '.join(regions)} instead.")
     for name in given:
-        if name.strip().casefold() not in known and not is_world(name):
+        if name.strip().casefold() not in wanted and not is_world(name):
             raise IamkitError.unknown("region", name, regions, f"Values are given for the regions {', '.join(given)}")
-    if missing := [name for name in regions if name.casefold() not in places]:
+    missing = [name for name in regions if name.casefold() not in index_by_name]
+    if missing:
         raise IamkitError(
             f"Values are given for the regions {', '.join(given)}, but not for {', '.join(missing)}. Add those."
         )
-    return [places[name.casefold()] for name in regions]
+    return [index_by_name[name.casefold()] for name in regions]
 
 
-def floats(values: Any) -> np.ndarray:
+def floats(values: object) -> np.ndarray:
+    """Return a read-only copy of the values as 64-bit floats."""
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -68,13 +86,17 @@ def floats(values: Any) -> np.ndarray:
 
 
 def has_labels(value: object) -> bool:
-    """Return whether the value may say more than its numbers."""
+    """Return whether the value is of a type that can carry labels or a unit, or is a list that holds such a value."""
     if isinstance(value, list | tuple):
         return any(map(has_labels, value))
     return isinstance(value, Mapping) or any(hasattr(value, name) for name in ("to_xarray", "dims", "magnitude"))
 
 
 def labelled(value: Any) -> Labelled:
+    """Return the numbers, labels and unit of a user's value.
+
+    Objects of pandas, xarray and pint are recognised by their attributes, so that none of these has to be imported.
+    """
     if isinstance(value, Mapping):
         if value and all(isinstance(key, tuple) for key in value):
             import pandas as pd
@@ -87,125 +109,169 @@ def labelled(value: Any) -> Labelled:
         return _from_pandas(value)
     if hasattr(value, "dims"):
         return _from_xarray(value)
-    quantity = hasattr(value, "magnitude")
-    values = floats(value.magnitude if quantity else value)
-    return Labelled(values, (Axis("position"),) * values.ndim, f"{value.units:D}" if quantity else None)
+    if hasattr(value, "magnitude"):
+        values = floats(value.magnitude)
+        unit = f"{value.units:D}"  # pint's default format, whichever the user has set
+    else:
+        values = floats(value)
+        unit = None
+    return Labelled(values, (Axis("position"),) * values.ndim, unit)
 
 
 def axis(labels: Iterable[Any], name: object = None) -> Axis:
-    labels, name = list(labels), str(name).casefold()
+    """Return the axis with the given labels. Its kind is inferred from them and from its name."""
+    labels = list(labels)
+    name = str(name).casefold()
     dates = [label.astype("datetime64[D]").item() if isinstance(label, np.datetime64) else label for label in labels]
     if dates and all(hasattr(date, "year") for date in dates):
         return Axis("year", _years_of(dates))
     try:
         numbers = tuple(float(label) for label in labels)
     except (TypeError, ValueError):
-        if name in _TIMES + _MATURITIES or any(not isinstance(label, str) or label.isdigit() for label in labels):
+        are_all_names = all(isinstance(label, str) and not label.isdigit() for label in labels)
+        if name in _TIME_NAMES + _MATURITY_NAMES or not are_all_names:
             raise IamkitError(f"The labels {labels[:8]} are neither all years nor all regions. Correct them.") from None
         return Axis("region", tuple(labels))
     if name == "region":
         return Axis("region", tuple(map(str, labels)))
-    if name in _MATURITIES:
+    if name in _MATURITY_NAMES:
         return Axis("maturity", numbers)
-    return Axis("year" if name in _TIMES or min(numbers, default=0) >= 1000 else "position", numbers)
+    if name in _TIME_NAMES or min(numbers, default=0) >= 1000:
+        return Axis("year", numbers)
+    return Axis("position", numbers)
 
 
-def _years_of(dates: list[Any]) -> tuple[float, ...]:
-    """One date a year stands for that year, whichever day it names."""
+def _years_of(dates: Sequence[datetime.date]) -> tuple[float, ...]:
+    """Return dates as calendar years: whole years if no year has two dates, and else with a fraction for the day."""
     years = [float(date.year) for date in dates]
     if len(set(years)) == len(years) or np.isnan(years).any():
         return tuple(years)
-    days = [datetime.date(2001, date.month, min(date.day, 28 if date.month == 2 else 31)) for date in dates]
-    return tuple(year + (day.timetuple().tm_yday - 1) / 365 for year, day in zip(years, days, strict=True))
+    return tuple(year + _fraction_of_year(date) for year, date in zip(years, dates, strict=True))
 
 
-def _stack(outer: Axis, items: Sequence[Any]) -> Labelled:
+def _fraction_of_year(date: datetime.date) -> float:
+    """Return how much of a year of 365 days has passed before a date. 29 February counts as the 28th."""
+    day = min(date.day, 28 if date.month == 2 else 31)
+    in_common_year = datetime.date(2001, date.month, day)
+    return (in_common_year.timetuple().tm_yday - 1) / 365
+
+
+def _stack(outer_axis: Axis, items: Sequence[object]) -> Labelled:
+    """Stack the items along a new first axis, in the unit and the order of labels of the first item."""
     rows = [labelled(item) for item in items]
     if not rows:
-        return Labelled(floats([]), (outer,))
-    unit, inner, values = common_unit([row.unit for row in rows]), rows[0].axes, []
+        return Labelled(floats([]), (outer_axis,))
+    unit = common_unit([row.unit for row in rows])
+    inner_axes = rows[0].axes
+    values = []
     for row in rows:
         numbers = convert(row.values, row.unit, unit) if row.unit and unit else row.values
-        if len(inner) == len(row.axes) == 1 and row.axes != inner:
-            own, wanted = row.axes[0].labels, inner[0].labels
-            if odd := set(own) ^ set(wanted):
-                raise IamkitError(
-                    f"Only some entries have a value for {min(odd, key=str)!r}. Give all the same labels."
-                )
-            numbers = numbers[[own.index(label) for label in wanted]]
-        elif row.axes != inner:
-            raise IamkitError("Some entries have other labels than the rest. Give all in the same form.")
+        if row.axes != inner_axes:
+            if len(row.axes) != 1 or len(inner_axes) != 1:
+                raise IamkitError("Some entries have other labels than the rest. Give all in the same form.")
+            numbers = numbers[_label_order(row.axes[0], inner_axes[0])]
         values.append(numbers)
-    return Labelled(floats(values), (outer, *inner), unit)
+    return Labelled(floats(values), (outer_axis, *inner_axes), unit)
+
+
+def _label_order(given: Axis, wanted: Axis) -> list[int]:
+    """Return the index in `given` of each label of `wanted`. Both must have the same labels."""
+    unshared = set(given.labels) ^ set(wanted.labels)
+    if unshared:
+        raise IamkitError(f"Only some entries have a value for {min(unshared, key=str)!r}. Give all the same labels.")
+    return [given.labels.index(label) for label in wanted.labels]
 
 
 def common_unit(units: Sequence[str | None]) -> str | None:
+    """Return the first unit, to which the others are to be converted. Either all values state a unit, or none."""
     if any(units) and not all(units):
         raise IamkitError("Only some of the values state a unit. State it for all of them, or for none.")
     return units[0]
 
 
-def _stated_unit(attributes: Mapping[Any, Any]) -> str | None:
+def _unit_attribute(attributes: Mapping[str, object]) -> str | None:
+    """Return the unit in the `attrs` of a pandas or xarray object."""
     unit = str(attributes.get("units") or attributes.get("unit") or "").strip()
-    # Our own results say so where they do not know a parameter's unit.
-    return None if unit in ("", "unknown") or unit.startswith("that of") else unit
+    # iamkit's results use these words where they do not know a parameter's unit.
+    if unit in ("", "unknown") or unit.startswith("that of"):
+        return None
+    return unit
 
 
 def _from_xarray(array: Any) -> Labelled:
+    """Read a DataArray, or a Variable, which has no coordinates."""
     if hasattr(array, "data_vars"):
         raise IamkitError(f"A Dataset holds several variables. Pick one, as in data[{next(iter(array), '')!r}].")
-    plain, coords = labelled(array.data), getattr(array, "coords", {})
-    axes = []
-    for dim in array.dims:
-        found = (
-            axis(coords[dim].values.tolist() if coords[dim].dtype.kind in "US" else coords[dim].values, dim)
-            if dim in coords
-            else None
-        )
-        # Numbers along a dimension such as `path` are not years.
-        axes.append(found if found and found.kind != "position" else Axis("position"))
-    region = str(coords["region"].item()) if "region" in coords and not coords["region"].ndim else None
-    return Labelled(plain.values, tuple(axes), plain.unit or _stated_unit(array.attrs), region)
+    data = labelled(array.data)  # which may be a pint quantity
+    coords = getattr(array, "coords", {})
+    axes = tuple(_coordinate_axis(coords[dim].values, dim) if dim in coords else Axis("position") for dim in array.dims)
+    has_scalar_region = "region" in coords and coords["region"].ndim == 0
+    region = str(coords["region"].item()) if has_scalar_region else None
+    return Labelled(data.values, axes, data.unit or _unit_attribute(array.attrs), region)
 
 
-def _from_pandas(data: Any) -> Labelled:
-    unit, region = _stated_unit(data.attrs), None
-    if data.ndim == 2 and (keys := [name for name in data.columns if str(name).casefold() in _COLUMNS]):
-        data = data.set_index(keys, append=any(data.index.names) or data.index.dtype.kind not in "iu")
-    if data.ndim == 2 and data.shape[1] == 1 and _is_a_name(data.columns[0]) and data.columns.name != "region":
-        data = data.iloc[:, 0]
+def _coordinate_axis(coordinate: np.ndarray, dimension: object) -> Axis:
+    is_text = coordinate.dtype.kind in "US"
+    inferred = axis(coordinate.tolist() if is_text else coordinate, dimension)
+    # Numbers along a dimension such as `path` are not years, so they are dropped.
+    return Axis("position") if inferred.kind == "position" else inferred
+
+
+def _from_pandas(data: pd.Series | pd.DataFrame) -> Labelled:
+    """Read a Series, or a DataFrame in long or wide form."""
+    unit = _unit_attribute(data.attrs)
+    region = None
+    if data.ndim == 2:
+        label_columns = [name for name in data.columns if str(name).casefold() in _LABEL_COLUMNS]
+        if label_columns:
+            index_has_labels = any(data.index.names) or data.index.dtype.kind not in "iu"
+            data = data.set_index(label_columns, append=index_has_labels)
+        if data.shape[1] == 1 and _names_a_quantity(data.columns[0]) and data.columns.name != "region":
+            data = data.iloc[:, 0]
     if any(index.nlevels > 1 for index in data.axes):
-        data, unit, region = _without_levels(data, unit)
-    values = floats(data.to_numpy(na_value=np.nan) if data.isna().to_numpy().any() else data.to_numpy())
+        data, unit, region = _flatten_multi_index(data, unit)
+    has_missing = data.isna().to_numpy().any()
+    values = floats(data.to_numpy(na_value=np.nan) if has_missing else data.to_numpy())
     return Labelled(values, tuple(axis(index, index.name) for index in data.axes), unit, region)
 
 
-def _is_a_name(column: object) -> bool:
-    """Tell the one column "price" from the one column "US", which must not pass for the world."""
-    return column in (0, "Value") or (isinstance(column, str) and column.islower() and len(column) > 3)
+def _names_a_quantity(label: object) -> bool:
+    """Return whether a lone label is like "price". A region like "US" is not, and must not pass for the world."""
+    return label in (0, "Value") or (isinstance(label, str) and label.islower() and len(label) > 3)
 
 
-def _without_levels(data: Any, unit: str | None) -> tuple[Any, str | None, str | None]:
-    """Return data with plain indexes, and the unit and region that other levels held."""
+def _flatten_multi_index(
+    data: pd.Series | pd.DataFrame, unit: str | None
+) -> tuple[pd.Series | pd.DataFrame, str | None, str | None]:
+    """Return the data with one level on each axis, and the unit and the single region that other levels held."""
     if data.ndim == 2:
         data = data.stack(list(range(data.columns.nlevels)), future_stack=True)
-    index, region, kept = data.index, None, []
-    for level, name in enumerate(str(name).casefold() for name in index.names):
+    index = data.index
+    region = None
+    kept_levels = []
+    for level, level_name in enumerate(index.names):
+        name = str(level_name).casefold()
         labels = index.get_level_values(level)
         if name == "unit":
             units = [label if isinstance(label, str) and label.strip() else None for label in labels]
-            if unit := common_unit(units):
-                data = data * [float(convert(1, own or unit, unit)) for own in units]
+            unit = common_unit(units)
+            if unit:
+                data = data * [float(convert(1, row_unit or unit, unit)) for row_unit in units]
         elif labels.nunique() == 1 and name in ("model", "scenario", "variable"):
             continue
         elif labels.nunique() == 1 and axis(labels[:1], name).kind == "region":
-            region = region if name != "region" and (region or _is_a_name(labels[0])) else str(labels[0])
+            # A level called "region" wins over one whose label only looks like a region.
+            if name == "region" or not (region or _names_a_quantity(labels[0])):
+                region = str(labels[0])
         else:
-            kept.append(level)
-    data = data.droplevel([level for level in range(index.nlevels) if level not in kept]) if kept else data
-    if len(kept) not in (1, 2) or data.index.has_duplicates:
+            kept_levels.append(level)
+    if kept_levels:
+        data = data.droplevel([level for level in range(index.nlevels) if level not in kept_levels])
+    if len(kept_levels) not in (1, 2) or data.index.has_duplicates:
         raise IamkitError(
             f"The data are indexed by {', '.join(map(str, index.names))}, with several values for a year and region. "
             "Select one series first."
         )
-    return data.unstack() if len(kept) == 2 else data, unit, region
+    if len(kept_levels) == 2:
+        data = data.unstack()
+    return data, unit, region

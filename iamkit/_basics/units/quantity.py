@@ -13,71 +13,88 @@ from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.table import Table
 from iamkit._basics.units.convert import Conversion, conversion, is_unit
 from iamkit._basics.units.labels import Labelled, floats
-from iamkit._basics.units.parse import Terms, parse
+from iamkit._basics.units.parse import parse
 
 
 class Stated:
-    """Numbers that act like any others, and remember how they were given.
+    """A float or array that also carries the unit and labels with which the user gave it.
 
     Attributes:
-        given: What the user gave.
-        unit: The unit that they have been converted to, if they have.
-        arranged: The regions and years in whose order they have been put, if they have.
+        given: The numbers, unit and labels that the user gave.
+        unit: The unit to which the numbers have been converted, or None if they have not.
+        arranged: The regions and years in whose order the numbers have been put, or None if they have not.
     """
 
     given: Labelled | None = None
     unit: str | None = None
-    arranged: Any = None
+    arranged: object = None
 
 
 class _Number(Stated, float):
-    pass
+    """A single number with its stated unit."""
 
 
 class _Array(Stated, np.ndarray):
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+    """An array with its stated unit and labels. Arithmetic on it gives plain arrays, and pickling keeps both."""
+
+    def __array_wrap__(self, array: np.ndarray, context: object = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar else np.asarray(array)
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[object, ...]:
         return stated, (np.asarray(self), self.given, self.unit, self.arranged)
 
     def __repr__(self) -> str:
         return repr(np.asarray(self))
 
 
-def stated(values: Any, given: Labelled | None, unit: str | None = None, arranged: Any = None) -> Any:
+def stated(values: Any, given: Labelled | None, unit: str | None = None, arranged: object = None) -> Any:
+    """Return `values` as a float or a read-only array with the attributes of `Stated`."""
     numbers: Stated = floats(values).view(_Array) if np.ndim(values) else _Number(values)
-    numbers.given, numbers.unit, numbers.arranged = given, unit, arranged
+    numbers.given = given
+    numbers.unit = unit
+    numbers.arranged = arranged
     return numbers
 
 
 def units_of(value: object) -> tuple[str | None, str | None]:
-    """Return the unit that a value was given in and the one it has been converted to; None for either if none."""
+    """Return the unit that a value was given in, and the one that it has been converted to. Either may be None."""
     if isinstance(value, Table):
-        return (value.stated_unit, value.unit) if value.stated_unit and value.unit else (value.unit, None)
-    return (value.given.unit, value.unit) if isinstance(value, Stated) and value.given else (None, None)
+        if value.stated_unit and value.unit:
+            return value.stated_unit, value.unit
+        return value.unit, None
+    if isinstance(value, Stated) and value.given:
+        return value.given.unit, value.unit
+    return None, None
 
 
 def depends_on_model(unit: str) -> bool:
     """Return whether a field's unit is known only once there is a model: its money, or one of its variables."""
-    return unit.startswith("that of") or "currency" in unit or "USD" in (parse(unit) or Terms()).powers
+    if unit.startswith("that of") or "currency" in unit:
+        return True
+    terms = parse(unit)
+    return terms is not None and "USD" in terms.powers
 
 
 def in_unit(value: Any, unit: str, where: str) -> Any:
-    """Return a table or stated numbers in a field's unit."""
-    source, current = units_of(value)
-    if source is None or current == unit:
+    """Return a `Table` or `Stated` numbers in a field's unit. `where` names the field in messages."""
+    given_unit, current_unit = units_of(value)
+    if given_unit is None or current_unit == unit:
         return value
     try:
-        way = fit(source, unit)
+        to_field = fit(given_unit, unit)
     except IamkitError as error:
         raise IamkitError(f"{where}: {error}") from None
-    if way.guess:
-        warn(f"{where} is given in {source!r} and needed in {unit!r}: {way.guess}. Check that, and state it in full.")
+    if to_field.guess:
+        warn(
+            f"{where} is given in {given_unit!r} and needed in {unit!r}: {to_field.guess}. "
+            "Check that, and state it in full."
+        )
     numbers = value.values if isinstance(value, Table) else np.asarray(value)
-    numbers = way.apply(numbers / fit(source, current).factor if current else numbers)
+    if current_unit:  # undo the conversion for another field or model
+        numbers = numbers / fit(given_unit, current_unit).factor
+    numbers = to_field.apply(numbers)
     if isinstance(value, Table):
-        return attrs.evolve(value, values=numbers, unit=unit, stated_unit=source)
+        return attrs.evolve(value, values=numbers, unit=unit, stated_unit=given_unit)
     return stated(numbers, value.given, unit, value.arranged)
 
 
@@ -87,18 +104,21 @@ def fit(source: str, target: str) -> Conversion:
     try:
         return conversion(source, target)
     except IamkitError:
-        mine, theirs = parse(source), parse(target)
-        if mine is None:
+        given, needed = parse(source), parse(target)
+        if given is None:
             raise
-        if theirs is None or not is_unit(target):
+        if needed is None or not is_unit(target):
             return Conversion(guess="the unit needed is not understood, so the numbers are used as they are")
-        is_rate = theirs.powers.keys() == {"yr"} and theirs.powers["yr"] < 0
-        if is_rate and mine.powers in ({}, {"yr": -1}):
-            return Conversion(mine.scale)
-        if mine.powers == {"yr": -1} and not theirs.powers:
-            return Conversion(mine.scale / theirs.scale, guess="the values are taken as plain shares")
-        if "yr" not in mine.powers and theirs.powers.get("yr") == -1:
+        needs_rate = needed.powers.keys() == {"yr"} and needed.powers["yr"] < 0
+        if needs_rate and given.powers in ({}, {"yr": -1}):  # such as "%" for "1/yr"
+            return Conversion(given.scale)
+        if given.powers == {"yr": -1} and not needed.powers:  # such as "%/yr" for "1"
+            return Conversion(given.scale / needed.scale, guess="the values are taken as plain shares")
+        if "yr" not in given.powers and needed.powers.get("yr") == -1:  # such as "Mt CO2" for "GtCO2/yr"
             with contextlib.suppress(IamkitError):
-                way = conversion(f"({source})/yr", target)
-                return attrs.evolve(way, guess=", and ".join(filter(None, ["it is taken as per year", way.guess])))
+                per_year = conversion(f"({source})/yr", target)
+                guess = "it is taken as per year"
+                if per_year.guess:
+                    guess += f", and {per_year.guess}"
+                return attrs.evolve(per_year, guess=guess)
         raise
