@@ -6,6 +6,7 @@ The user's code is read from the running process, since its source may have been
 from __future__ import annotations
 
 import contextlib
+import copyreg
 import functools
 import importlib
 import os
@@ -91,6 +92,8 @@ class _Reader:
         if isinstance(value, str | Path):
             self._record_files(str(value))
             return repr(value)
+        if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+            return self.read(jax.random.key_data(value))
         if isinstance(value, _ARRAYS) and value.dtype != object:
             return digest(str(value.dtype), str(value.shape), np.asarray(value).tobytes())
         if isinstance(value, tuple | list):
@@ -122,7 +125,8 @@ class _Reader:
                 return self.read([wrapped, getattr(value, "jvp", None), getattr(value, "bwd", None)])
             if type(value).__name__.endswith(("ufunc", "_descriptor")):
                 return str(value.__name__)
-        state = value.__reduce_ex__(4)  # what pickle would save
+        reducer = copyreg.dispatch_table.get(type(value))
+        state = reducer(value) if reducer else value.__reduce_ex__(4)  # what pickle would save
         if isinstance(state, str):
             return state
         return self.read([list(part) if isinstance(part, Iterator) else part for part in state])

@@ -126,7 +126,8 @@ def test_code_that_is_unchanged_keeps_its_compiled_programs(monkeypatch):
     monkeypatch.setattr(edits, "clear_caches", lambda: pytest.fail("nothing was edited"))
     notebook = Notebook(
         "kept = pd.Series({'x': 0.2}); guard = threading.Lock(); unused = 1\n"
-        "def make(scale):\n def rule(step):\n  with guard: return scale * kept['x']\n return rule"
+        "import re; more = re.compile('x'), jax.random.key(0)\n"
+        "def make(scale):\n def rule(step):\n  with guard: return scale * kept['x'] * len(more)\n return rule"
     )
     policies = [iamkit.CustomPolicy("abatement_rate", notebook["make"](scale)) for scale in (1, 2)]
     for policy in policies * 2:
