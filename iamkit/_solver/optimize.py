@@ -14,12 +14,14 @@ from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import check_limits, compile_run
 from iamkit._solver import adaptive_fit
 from iamkit._solver.blas import one_blas_thread
+from iamkit._solver.outcome import IterationBudget
 from iamkit._solver.problem import Box
 from iamkit._solver.report import Fit, report
 from iamkit._solver.solve import solve
-from iamkit._solver.unconstrained.lbfgs import METHODS
-from iamkit._solver.unconstrained.search import IterationBudget
+from iamkit._solver.unconstrained.adam import adam
+from iamkit._solver.unconstrained.lbfgs import lbfgs
 
+METHODS = {"lbfgs": lbfgs, "adam": adam}
 _ADAPTATIONS = 3  # a rule changes what it sees by less each time, and its knots need not be exact
 
 

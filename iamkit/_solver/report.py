@@ -16,8 +16,8 @@ from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import LIMIT_TOLERANCE, Outputs, run
 from iamkit._solver.multistart import Solved
+from iamkit._solver.outcome import IterationBudget
 from iamkit._solver.problem import Problem
-from iamkit._solver.unconstrained.search import IterationBudget
 
 
 @attrs.frozen

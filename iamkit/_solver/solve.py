@@ -12,11 +12,13 @@ from iamkit._engine.simulate import LIMIT_TOLERANCE, run
 from iamkit._solver.constrained.limits import solve_limited
 from iamkit._solver.failed_paths import failed_paths, safe_start
 from iamkit._solver.multistart import Solved, best_of_several
-from iamkit._solver.outcome import TOLERANCE, Outcome
+from iamkit._solver.outcome import TOLERANCE, IterationBudget, Outcome
 from iamkit._solver.problem import Box, Problem
+from iamkit._solver.unconstrained.bfgs_refinement import hessian, polish
 from iamkit._solver.unconstrained.hessian import FEW, HessianState
-from iamkit._solver.unconstrained.lbfgs import Method, hessian, lbfgs, minimize_with_restarts, polish
-from iamkit._solver.unconstrained.search import IterationBudget, Search
+from iamkit._solver.unconstrained.lbfgs import lbfgs
+from iamkit._solver.unconstrained.restarts import minimize_with_restarts
+from iamkit._solver.unconstrained.search import Method, Search
 
 REDRAWS = 12  # each round leaves only a sampling error of the change before it
 _AIM = 1e-8  # where evaluations are cheap, this pins down late years too

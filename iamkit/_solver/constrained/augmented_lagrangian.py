@@ -13,11 +13,12 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from iamkit._engine.simulate import LIMIT_TOLERANCE
-from iamkit._solver.outcome import Outcome
+from iamkit._solver.outcome import IterationBudget, Outcome
 from iamkit._solver.problem import Problem
 from iamkit._solver.unconstrained.hessian import HessianState
-from iamkit._solver.unconstrained.lbfgs import Method, lbfgs, minimize_with_restarts
-from iamkit._solver.unconstrained.search import IterationBudget, Search
+from iamkit._solver.unconstrained.lbfgs import lbfgs
+from iamkit._solver.unconstrained.restarts import minimize_with_restarts
+from iamkit._solver.unconstrained.search import Method, Search
 
 _ROUNDS = 60  # each must cut the miss by 4 or raise the penalty by 4, so this spans any range of scales
 _FIRST_PENALTY, _MOST_PENALTY = 10, 1e8  # times the curvature of welfare; beyond the last, rounding hides welfare

@@ -14,11 +14,12 @@ from iamkit._engine.simulate import LIMIT_TOLERANCE
 from iamkit._solver.constrained.augmented_lagrangian import solve_augmented_lagrangian
 from iamkit._solver.constrained.interior_point import InitialSettings, InteriorPoint, Iterate
 from iamkit._solver.constrained.nlp import LeastViolation, NonlinearProgram
-from iamkit._solver.outcome import TOLERANCE, Outcome
+from iamkit._solver.outcome import TOLERANCE, IterationBudget, Outcome
 from iamkit._solver.problem import Problem
 from iamkit._solver.unconstrained.hessian import FEW, HessianState
-from iamkit._solver.unconstrained.lbfgs import Method, lbfgs, minimize_with_restarts
-from iamkit._solver.unconstrained.search import IterationBudget, Search
+from iamkit._solver.unconstrained.lbfgs import lbfgs
+from iamkit._solver.unconstrained.restarts import minimize_with_restarts
+from iamkit._solver.unconstrained.search import Method, Search
 
 # Weights by stakes suit the first point, and equal ones a limit that makes late years dear. Halfway takes fewest steps.
 _COLD = InitialSettings(barrier=0.1, push=1e-2, power=0.5)

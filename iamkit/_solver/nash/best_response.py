@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iamkit._solver.outcome import TOLERANCE
+from iamkit._solver.outcome import TOLERANCE, IterationBudget
 from iamkit._solver.problem import Box, Problem
-from iamkit._solver.unconstrained.lbfgs import FEW, lbfgs, minimize_with_restarts
-from iamkit._solver.unconstrained.search import IterationBudget, Loss, Search
+from iamkit._solver.unconstrained.hessian import FEW
+from iamkit._solver.unconstrained.lbfgs import lbfgs
+from iamkit._solver.unconstrained.restarts import minimize_with_restarts
+from iamkit._solver.unconstrained.search import Loss, Search
 
 _ROUGH = 0.02  # the share of its slope that a reply leaves, since the others are about to move anyway
 _NEAR = 0.1  # a move below this share of each parameter's size leaves the curvature much as it was

@@ -24,11 +24,10 @@ from iamkit._solver.nash.best_response import Deviation, Player, take_turns
 from iamkit._solver.nash.ownership import owners, refuse_reactions
 from iamkit._solver.nash.payoff import Payoff
 from iamkit._solver.nash.players import Coalition, Coalitions, UtilityWeights, Weights, form
-from iamkit._solver.outcome import TOLERANCE
+from iamkit._solver.outcome import TOLERANCE, IterationBudget
 from iamkit._solver.problem import Box
 from iamkit._solver.report import Fit, SolverReport
 from iamkit._solver.solve import REDRAWS
-from iamkit._solver.unconstrained.search import IterationBudget
 
 GAIN = 1e-9  # the most that a player may gain by deviating, as a share of its consumption
 _AIM = 1e-11  # the residual where evaluations are cheap; errors in the replies add up over the rounds

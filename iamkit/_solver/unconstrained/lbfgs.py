@@ -1,10 +1,6 @@
-"""Methods that drive a search to a tolerance."""
+"""L-BFGS-B, in rounds."""
 
 from __future__ import annotations
-
-import functools
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -13,45 +9,9 @@ from iamkit._solver.unconstrained.hessian import FEW
 from iamkit._solver.unconstrained.newton import newton
 from iamkit._solver.unconstrained.search import Search
 
-Method = Callable[[Search, float], None]
-
-_LOOKS = 3  # each needs a better basin than the last
 _SHORTEST_ROUND, _LONGEST_ROUND = 30, 500  # curvature changes fastest at first, but a new scaling forgets the memory
 _STALLS = 3  # rounds without gain, each under a new scaling, before giving up
 _MEMORY = 20  # the top of the range that Byrd et al. advise, since a gradient costs more than the algebra
-
-
-def minimize_with_restarts(method: Method, search: Search, tolerance: float, cheap: bool = False) -> None:
-    """Run a method, and again whenever a look further away finds a better point."""
-    method(search, tolerance)
-    for _ in range(_LOOKS):
-        if not _look_around(search, tolerance, cheap):
-            return
-        search.rescale()
-        method(search, tolerance)
-
-
-def _look_around(search: Search, tolerance: float, cheap: bool) -> bool:
-    """Look on the way back to the start, around parameters that have no slope and, if that is cheap, around all.
-
-    A clipped rule is flat once it is clipped everywhere, and a threshold in a model makes a local
-    optimum. No local test tells either from the best point.
-    """
-    search.recentre()
-    (x, _, gradient), box = search.best, search.box
-    few = np.concatenate([np.full(block.size, block.size <= FEW) for block in box.blocks()])
-    steps = [share * few * (box.start - x) for share in (0.25, 0.5, 0.75)]
-    # On a plateau, try steps around the parameter's size, which may change its sign, and smaller orders of magnitude.
-    if (flat := few & (gradient == 0) & (box.lower < box.upper)).any():
-        steps += [sign * share * flat * box.size(x) for sign in (1, -1) for share in (0.5, 0.9, 1.1, 1.5, 3)]
-        steps += [flat * (box.start / 10**power - x) for power in range(1, 5)]
-    if cheap and few.all():
-        steps += [
-            sign * share * x * unit for unit in np.eye(len(x)) for sign in (1, -1) for share in (0.05, 0.1, 0.2, 0.3)
-        ]
-    for step in steps:
-        search.evaluate(box.clip(x + step), far=True)
-    return search.best.loss < -(tolerance**2)  # more than a converged search may leave
 
 
 def lbfgs(search: Search, tolerance: float) -> None:
@@ -134,75 +94,3 @@ def _cross_kinks(search: Search, tolerance: float) -> None:
         search.budget.spend()
         if search.evaluate(search.box.clip(search.best.x + search.bundle(reach)[0] * search.scale)) is None:
             reach /= 10
-
-
-def hessian(search: Search) -> np.ndarray | None:
-    """Return the scaled Hessian at the best point, by differences wide enough to span small kinks."""
-    x, columns = search.best.x, []
-    # 2e-4 is far beyond the distance at which a search counts as converged, and 5 % stays near the point.
-    for step in np.diag(np.minimum(2e-4 * search.scale, 0.05 * search.box.size(x))):
-        above, below = search.box.clip(x + step), search.box.clip(x - step)
-        width = ((above - below) / search.scale).sum()
-        columns.append((search.loss(above)[1] - search.loss(below)[1]) * search.scale / (width or 1))
-    matrix = (np.array(columns) + np.array(columns).T) / 2
-    if not np.isfinite(matrix).all():
-        return None
-    values, vectors = np.linalg.eigh(matrix)
-    # Made positive definite as in Nocedal and Wright, Numerical Optimization, 3.4. Scaled curvatures are near 1.
-    return (vectors * np.maximum(abs(values), 1e-4)) @ vectors.T
-
-
-def polish(search: Search, matrix: np.ndarray, tolerance: float) -> None:
-    """Take Newton steps with a Hessian from a smaller sample, corrected by BFGS updates."""
-    for _ in range(8):  # Newton steps converge in a few or not at all; then L-BFGS-B takes over
-        before = search.best
-        free = search.projected(before.gradient) != 0
-        step = np.zeros_like(before.x)
-        step[free] = -np.linalg.solve(matrix[np.ix_(free, free)], (before.gradient * search.scale)[free])
-        # Along a valley the slope is small while the optimum is still far, which Newton's step shows.
-        if search.budget.left <= 0 or -step @ (before.gradient * search.scale) <= tolerance**2:
-            return
-        search.budget.spend()
-        after = search.evaluate(search.box.clip(before.x + step * search.scale))
-        if after is None:
-            return
-        moved, change = (after.x - before.x) / search.scale, (after.gradient - before.gradient) * search.scale
-        if moved @ change <= 0:  # without positive curvature the update would lose definiteness
-            return
-        image = matrix @ moved
-        matrix = matrix + np.outer(change, change) / (moved @ change) - np.outer(image, image) / (moved @ image)
-
-
-@functools.cache
-def _adam() -> tuple[Any, Any]:
-    import jax
-    import optax
-
-    # Gradients span ten orders of magnitude, so the usual epsilon would freeze late years. They are exact,
-    # so a short memory of their size serves.
-    transformation = optax.scale_by_adam(b2=0.99, eps=1e-30)
-    return transformation.init, jax.jit(transformation.update)
-
-
-def adam(search: Search, tolerance: float) -> None:
-    """Run projected Adam (Kingma and Ba 2015), and halve its learning rate whenever it stops gaining."""
-    init, update = _adam()
-    point, state, waited = search.best, init(search.best.x), 0
-    size = search.box.size(point.x)
-    # Adam moves every parameter by about its rate: start at the Newton step, but at most 3 % of a parameter's size.
-    rate = min(0.03, float(np.max(abs(search.projected(point.gradient)) * search.scale / np.where(size > 0, size, 1))))
-    while search.budget.left > 0 and rate > 1e-12 and search.slope() > tolerance:
-        search.budget.spend()
-        direction, state = update(point.gradient, state)
-        reached = search.evaluate(search.box.clip(point.x - rate * search.box.size(point.x) * np.asarray(direction)))
-        waited = 0 if reached is search.best and reached is not point else waited + 1
-        if reached is None or waited > 25:  # momentum lasts ten steps, so this is more than an overshoot
-            search.recentre()
-            search.rescale()
-            if search.residual(tolerance) <= tolerance:
-                return
-            reached, rate, waited = search.best, rate / 2, 0
-        point = reached
-
-
-METHODS = {"lbfgs": lbfgs, "adam": adam}

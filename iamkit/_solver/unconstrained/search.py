@@ -2,45 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
-import attrs
 import numpy as np
-from scipy.optimize import nnls
 
-from iamkit._basics.progress import Progress
+from iamkit._solver.outcome import IterationBudget
 from iamkit._solver.problem import Box
+from iamkit._solver.unconstrained.convergence import simplex_minimum
 from iamkit._solver.unconstrained.hessian import HessianState
 
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
-
-
-@attrs.define
-class IterationBudget:
-    """Counts iterations across all stages of a solve."""
-
-    limit: int
-    progress: Progress
-    used: int = 0
-
-    @property
-    def left(self) -> int:
-        return self.limit - self.used
-
-    def spend(self) -> None:
-        self.used += 1
-        self.progress.advance(f"iteration {self.used}")
-
-    @contextlib.contextmanager
-    def at_most(self, iterations: int) -> Iterator[None]:
-        limit, self.limit = self.limit, min(self.limit, self.used + iterations)
-        try:
-            yield
-        finally:
-            self.limit = limit
 
 
 class Point(NamedTuple):
@@ -141,7 +114,7 @@ class Search:
         pushes = self.projected(gradient) != gradient * self.scale
         gradients[pushes] = np.array([self.projected(p.gradient)[pushes] for p in points]).T
         unit = max(self.slope(), 1e-300)
-        mix = _simplex_minimum(gradients / unit, errors / unit**2 / reach)
+        mix = simplex_minimum(gradients / unit, errors / unit**2 / reach)
         mixed = gradients @ mix
         return -reach * mixed, float(max(abs(mixed).max(), np.sqrt(2 * errors @ mix)))
 
@@ -150,16 +123,4 @@ class Search:
         return slope if slope <= tolerance else min(slope, self.bundle()[1])
 
 
-def _simplex_minimum(columns: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """Minimise |columns · w|²/2 + costs · w over weights that are not negative and sum to 1."""
-    # A plane this far below the best point can get no weight, and would only spoil the conditioning.
-    usable = np.flatnonzero(costs < 1e3 * (1 + len(columns)))
-    # As least squares: a heavy row holds the sum at 1, and shifting its entries adds the linear cost.
-    heavy = 1e3 * np.sqrt(1 + len(columns))
-    matrix = np.vstack([columns[:, usable], np.full(len(usable), heavy), costs[usable] / heavy])
-    weights = np.zeros(len(costs))
-    try:
-        weights[usable] = nnls(matrix, np.concatenate([np.zeros(len(columns)), [heavy, -heavy]]), maxiter=2000)[0]
-    except RuntimeError:  # no proof was found, so the best point's own gradient stands
-        weights[0] = 1
-    return weights / weights.sum()
+Method = Callable[[Search, float], None]

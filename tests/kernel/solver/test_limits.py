@@ -5,9 +5,8 @@ from scipy.optimize import linprog
 import iamkit
 from iamkit._basics.progress import Progress
 from iamkit._solver.constrained import limits, nlp
-from iamkit._solver.outcome import Outcome
+from iamkit._solver.outcome import IterationBudget, Outcome
 from iamkit._solver.problem import Box
-from iamkit._solver.unconstrained.search import IterationBudget
 from iamkit_feedbacks import AirCapture, Geoengineering, GrowthDamage, Permafrost
 from iamkit_ramps import Ramp
 from support import DICE, close

@@ -6,10 +6,11 @@ from scipy.optimize import lsq_linear
 import iamkit
 from iamkit._basics.progress import Progress
 from iamkit._solver.constrained.augmented_lagrangian import _AugmentedLagrangian
+from iamkit._solver.outcome import IterationBudget
 from iamkit._solver.problem import Box
 from iamkit._solver.unconstrained.hessian import HessianState
 from iamkit._solver.unconstrained.lbfgs import lbfgs
-from iamkit._solver.unconstrained.search import IterationBudget, Search
+from iamkit._solver.unconstrained.search import Search
 from iamkit_dice import Dice2023
 from iamkit_feedbacks import AirCapture, Geoengineering, GrowthDamage, Permafrost
 from iamkit_rice import Rice2010

@@ -8,9 +8,11 @@ import threadpoolctl
 import iamkit
 from iamkit._basics.progress import Progress
 from iamkit._solver import problem
+from iamkit._solver.outcome import IterationBudget
 from iamkit._solver.problem import Box
-from iamkit._solver.unconstrained.lbfgs import lbfgs, minimize_with_restarts
-from iamkit._solver.unconstrained.search import IterationBudget, Search
+from iamkit._solver.unconstrained.lbfgs import lbfgs
+from iamkit._solver.unconstrained.restarts import minimize_with_restarts
+from iamkit._solver.unconstrained.search import Search
 from iamkit_default_compensation import DefaultCompensation
 from iamkit_ramps import Ramp, RateLinkedRamp
 from support import DICE, RAMP, RANDOM, SHORT, close, refused
