@@ -1,10 +1,10 @@
-"""The compiled functions that turn the outputs of all paths into the objective and the excesses."""
+"""The compiled functions that turn the outputs of all paths into the objective and the constraint values."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -13,16 +13,69 @@ from iamkit._assembly.assembly import Layout, Structure
 from iamkit._basics.compilation.caches import cached
 from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import blame
-from iamkit._basics.types import Values
+from iamkit._basics.types import PyTree, Scalar, Values
 from iamkit._engine.compiled import Chunk, path_outputs
 from iamkit._engine.events import likelihood_ratio
 from iamkit._engine.statistics import with_weights
 
 
-def _weighted(outputs: Values, reference: Values | None) -> tuple[Values, Any]:
-    """Return the paths to judge and their probabilities.
+class ObjectiveFunctions(NamedTuple):
+    """Functions of the outputs of all paths, the packed assembly's numbers, and the reference for sampled events.
 
-    Sampled events are judged as r·X + (1 − r)·X₀ (see `events`), so each path is joined by its eventless twin.
+    Attributes:
+        evaluate: Returns the objective, and an array of values for each constraint.
+        pull_back: Also takes weights on the objective and on the flattened constraint values, and returns the
+            vector-Jacobian product, which is a weight on each output of each path.
+    """
+
+    evaluate: Callable[..., tuple[Scalar, list[jax.Array]]]
+    pull_back: Callable[..., Values]
+
+
+@cached
+def objective_functions(structure: Structure) -> ObjectiveFunctions:
+    def evaluate(outputs: Values, numbers: PyTree, reference: Values | None) -> tuple[Scalar, list[jax.Array]]:
+        assembly = structure.unpack(numbers)
+        outputs, weights = _weighted_paths(outputs, reference)
+        objective = assembly.one("objective")
+        with blame(objective, "aggregate"):
+            if objective:
+                aggregate = with_weights(objective, "aggregate", weights)
+            else:
+                aggregate = partial(jnp.average, weights=weights)
+            value = jnp.reshape(aggregate(outputs["welfare"]), ())
+
+        by_constraint = []
+        for constraint in assembly.all("constraints"):
+            variable = outputs[constraint.variable]
+            with blame(constraint, "excess"):
+                constraint_values = with_weights(constraint, "excess", weights)(variable, assembly.setting())
+                by_constraint.append(constraint_values.reshape(-1, *variable.shape[1:]))
+        return value, by_constraint
+
+    def pull_back(
+        outputs: Values,
+        numbers: PyTree,
+        reference: Values | None,
+        objective_weight: Scalar,
+        constraint_weights: jax.Array,
+    ) -> Values:
+        def flattened(outputs: Values) -> tuple[Scalar, jax.Array]:
+            value, by_constraint = evaluate(outputs, numbers, reference)
+            return value, jnp.concatenate([jnp.empty(0), *(values.ravel() for values in by_constraint)])
+
+        _, vjp = jax.vjp(flattened, outputs)
+        (output_weights,) = vjp((objective_weight, constraint_weights))
+        return output_weights
+
+    return ObjectiveFunctions(jit(evaluate, "path"), jit(pull_back, "path"))
+
+
+def _weighted_paths(outputs: Values, reference: Values | None) -> tuple[Values, jax.Array | None]:
+    """Return the paths to average over, and their weights, which are None if all paths count alike.
+
+    With sampled events a path counts as r·X + (1 − r)·X₀ (see `events`), so the same paths without events, which
+    `reference` holds, are appended.
     """
     if "probability" not in outputs:
         return outputs, None
@@ -33,69 +86,52 @@ def _weighted(outputs: Values, reference: Values | None) -> tuple[Values, Any]:
     return joined, jnp.concatenate([ratio, 1 - ratio]) / len(ratio)
 
 
-@cached
-def objective_functions(structure: Structure) -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Return the objective and the excesses as functions of all paths, and their pull-back."""
+class _Jitted(Protocol):
+    """A function under `jax.jit`, of which only the shapes of the results are asked."""
 
-    def judge(outputs: Values, numbers: Any) -> tuple[Any, list[Any]]:
-        assembly, (outputs, weights) = structure.unpack(numbers[0]), _weighted(outputs, numbers[1])
-        objective, excesses = assembly.one("objective"), []
-        with blame(objective, "aggregate"):
-            mean = with_weights(objective, "aggregate", weights) if objective else partial(jnp.average, weights=weights)
-            value = jnp.reshape(mean(outputs["welfare"]), ())
-        for constraint in assembly.all("constraints"):
-            values = outputs[constraint.variable]
-            with blame(constraint, "excess"):
-                excess = with_weights(constraint, "excess", weights)(values, assembly.setting())
-                excesses.append(excess.reshape(-1, *values.shape[1:]))
-        return value, excesses
-
-    def pull_back(outputs: Values, numbers: Any, weight: Any, weights: Any) -> Values:
-        def flat(outputs: Values) -> tuple[Any, Any]:
-            value, excesses = judge(outputs, numbers)
-            return value, jnp.concatenate([jnp.empty(0), *(excess.ravel() for excess in excesses)])
-
-        return jax.vjp(flat, outputs)[1]((weight, weights))[0]
-
-    return jit(judge, "path"), jit(pull_back, "path")
+    def eval_shape(self, *arguments: PyTree) -> PyTree: ...
 
 
-class OnePath(NamedTuple):
-    """A problem with one path, compiled whole.
+class SinglePathFunctions(NamedTuple):
+    """A problem with one path, with the run, the objective and the constraints compiled together.
 
     Attributes:
-        judged: The objective and the excesses in one vector, and the outputs.
-        gradient: The gradient of a weighted sum of that vector, and the same two.
-        gradients: That gradient and the excesses at each of many points.
+        evaluate: Returns one vector of the objective and the constraint values, and the outputs.
+        gradient: Returns the gradient of a weighted sum of that vector, and what `evaluate` returns.
+        gradients: Returns that gradient and the constraint values at each of many points.
     """
 
-    judged: Any
-    gradient: Callable[..., Any]
-    gradients: Callable[..., Any]
+    evaluate: _Jitted
+    gradient: Callable[..., tuple[jax.Array, tuple[jax.Array, Values]]]
+    gradients: Callable[..., tuple[jax.Array, jax.Array]]
 
 
 @cached
-def one_path(structure: Structure, layout: Layout) -> OnePath:
-    forward, judge = path_outputs(structure, layout), objective_functions(structure)[0]
+def single_path_functions(structure: Structure, layout: Layout) -> SinglePathFunctions:
+    forward = path_outputs(structure, layout)
+    objective_and_constraints = objective_functions(structure).evaluate
 
-    @jax.jit  # so that the run is traced once for all three
-    def judged(x: Any, extra: Any, numbers: Any, chunk: Chunk, rescaling: Any) -> tuple[Any, Values]:
-        outputs = forward(x, numbers, chunk, rescaling, extra)
-        value, excesses = judge(outputs, (numbers, None))
-        return jnp.concatenate([value[None], *(excess.ravel() for excess in excesses)]), outputs
+    @jax.jit  # so that the run is traced once for all three functions
+    def evaluate(
+        x: jax.Array, extra_consumption: Scalar, numbers: PyTree, chunk: Chunk, rescaling: jax.Array
+    ) -> tuple[jax.Array, Values]:
+        outputs = forward(x, numbers, chunk, rescaling, extra_consumption)
+        value, by_constraint = objective_and_constraints(outputs, numbers, None)
+        return jnp.concatenate([value[None], *(values.ravel() for values in by_constraint)]), outputs
 
-    @jax.jit
-    @partial(jax.grad, has_aux=True)
-    def gradient(x: Any, weights: Any, *rest: Any) -> tuple[Any, Any]:
-        vector, outputs = judged(x, *rest)
-        return weights @ _where_applied(vector), (vector, outputs)
+    def weighted_sum(x: jax.Array, weights: jax.Array, *arguments: PyTree) -> tuple[Scalar, tuple[jax.Array, Values]]:
+        vector, outputs = evaluate(x, *arguments)
+        return weights @ _zero_where_inapplicable(vector), (vector, outputs)
 
-    def gradients(points: Any, *rest: Any) -> tuple[Any, Any]:
-        slopes, (vectors, _) = jax.vmap(lambda x: gradient(x, *rest))(points)
-        return slopes, _where_applied(vectors)[:, 1:]
+    gradient = jax.jit(jax.grad(weighted_sum, has_aux=True))
 
-    return OnePath(judged, jit(lambda *arguments: gradient(*arguments), "path"), jit(gradients, "path"))
+    def gradients(points: jax.Array, *arguments: PyTree) -> tuple[jax.Array, jax.Array]:
+        by_point, (vectors, _) = jax.vmap(lambda x: gradient(x, *arguments))(points)
+        return by_point, _zero_where_inapplicable(vectors)[:, 1:]
+
+    return SinglePathFunctions(evaluate, jit(lambda *arguments: gradient(*arguments), "path"), jit(gradients, "path"))
 
 
-def _where_applied(excess: jax.Array) -> jax.Array:
-    return jnp.where(jnp.isneginf(excess), 0, excess)
+def _zero_where_inapplicable(values: jax.Array) -> jax.Array:
+    """Replace the −inf that marks where a constraint does not apply, since it would turn sums into NaN."""
+    return jnp.where(jnp.isneginf(values), 0, values)

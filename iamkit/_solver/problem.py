@@ -1,36 +1,68 @@
-"""A scenario as a function of one vector, for the solvers."""
+"""A scenario as a function of one vector of parameters, for the solvers."""
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import attrs
 import jax
 import numpy as np
 
-from iamkit._assembly.assembly import Assembly, Layout, split
+from iamkit._assembly.assembly import Assembly, Layout, parameters_from_vector, split
 from iamkit._basics.component import Location, label, lookup
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.types import Values
 from iamkit._engine.compiled import solver_functions
 from iamkit._engine.sampling.sample import Sample
-from iamkit._solver.objective import objective_functions, one_path
+from iamkit._solver.objective import objective_functions, single_path_functions
 
-# Takes the objective and the excesses; returns the loss and its derivatives with respect to both.
-Merit = Callable[[float, np.ndarray], tuple[float, float, np.ndarray]]
+_Result = TypeVar("_Result")
+
+
+class MeritValue(NamedTuple):
+    """The value of a merit function, and its derivatives by the objective and by each constraint value."""
+
+    loss: float
+    objective_slope: float
+    constraint_slopes: np.ndarray
+
+
+Merit = Callable[[float, np.ndarray], MeritValue]
+"""A merit function: it combines the objective and the constraint values into one loss."""
+
+
+class LagrangianValue(NamedTuple):
+    """The loss and the constraint values at a point, and the gradient of the Lagrangian, their weighted sum."""
+
+    loss: float
+    constraint_values: np.ndarray
+    gradient: np.ndarray
+
+    @property
+    def finite(self) -> bool:
+        return all(np.isfinite(part).all() for part in self)
 
 
 def places_in_loop(assembly: Assembly) -> list[Location]:
-    """Return the place of each plug-in that acts in the time loop."""
-    hooks = ("policy", "feedback", "cost_transformation")
-    return list(dict.fromkeys(place for hook in hooks for place in assembly.places(hook)))
+    """Return the place of each plug-in that acts in the time loop, each once."""
+    places: list[Location] = []
+    for hook in ("policy", "feedback", "cost_transformation"):
+        places += assembly.places(hook)
+    return list(dict.fromkeys(places))
 
 
 @attrs.frozen(eq=False)
 class Box:
-    """The free parameters as one vector, with bounds."""
+    """The free parameters as one vector, with box constraints.
+
+    Attributes:
+        layout: The location and shape of each field, in the order of the vector.
+        start: The first point, which is within the bounds.
+        lower: The lower bounds.
+        upper: The upper bounds. A parameter is fixed if its bounds are equal.
+    """
 
     layout: Layout
     start: np.ndarray
@@ -39,17 +71,24 @@ class Box:
 
     @classmethod
     def of(cls, assembly: Assembly) -> Box:
-        setting, found = assembly.setting(), {}
+        """Gather the free parameters of all plug-ins. Raise `IamkitError` if there is nothing to fit."""
+        setting = assembly.setting()
+        starts, lowers, uppers = {}, {}, {}
         for place in places_in_loop(assembly):
             plugin = lookup(assembly.parts, place)
             with blame(plugin, "free_parameters"):
                 for name, free in plugin.free_parameters(setting).items():
-                    lookup(plugin, tuple(name.split(".")))
-                    arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in (free.start, free.lower, free.upper)))
-                    if not (np.isfinite(arrays[0]).all() and (arrays[1] <= arrays[2]).all()):
+                    field_path = tuple(name.split("."))
+                    lookup(plugin, field_path)  # raises if the plug-in has no such field
+                    start, lower, upper = np.broadcast_arrays(
+                        np.asarray(free.start, float), np.asarray(free.lower, float), np.asarray(free.upper, float)
+                    )
+                    if not (np.isfinite(start).all() and (lower <= upper).all()):
                         raise IamkitError(f"{label(plugin)}: {name} needs a finite start and lower <= upper.")
-                    found[(*place, *name.split("."))] = arrays
-        start, lower, upper = (np.concatenate([[], *(a[k].ravel() for a in found.values())]) for k in range(3))
+                    location = (*place, *field_path)
+                    starts[location], lowers[location], uppers[location] = start, lower, upper
+
+        start, lower, upper = (flatten(list(arrays.values())) for arrays in (starts, lowers, uppers))
         if not (lower < upper).any():
             if not setting.controls:
                 raise IamkitError(
@@ -57,7 +96,7 @@ class Box:
                     "attach a feedback that adds a control, such as air capture, or a plug-in with `free_parameters`."
                 )
             raise IamkitError("No policy has a parameter to fit. Use `simulate`, or attach a policy such as FreeForm.")
-        layout = tuple((location, arrays[0].shape) for location, arrays in found.items())
+        layout = tuple((location, array.shape) for location, array in starts.items())
         return cls(layout, np.clip(start, lower, upper), lower, upper)
 
     def blocks(self) -> list[np.ndarray]:
@@ -69,52 +108,69 @@ class Box:
         return np.flatnonzero(self.lower < self.upper)
 
     def clip(self, x: np.ndarray) -> np.ndarray:
+        """Return the nearest point within the bounds."""
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
-    def size(self, x: np.ndarray) -> np.ndarray:
-        """Return what a large change in each parameter would be.
+    def typical_size(self, x: np.ndarray) -> np.ndarray:
+        """Return what a large change in each parameter would be: its magnitude, but at most the width of its bounds.
 
-        Near 0 that is 1 within bounds, or else 1 %, as for a rate.
+        Near 0 the magnitude counts as 1 if both bounds are finite, and otherwise as 1 %, as for a rate.
         """
-        return np.minimum(
-            self.upper - self.lower,
-            np.where(np.isfinite(self.upper - self.lower), np.maximum(abs(x), 1), np.maximum(abs(x), 0.01)),
-        )
+        width = self.upper - self.lower
+        floor = np.where(np.isfinite(width), 1.0, 0.01)
+        return np.minimum(width, np.maximum(abs(x), floor))
+
+    def field_values(self, x: np.ndarray) -> dict[Location, float | np.ndarray]:
+        """Return the vector as values for the plug-ins' fields, with a plain float for each single number."""
+        arrays = parameters_from_vector(self.layout, x)
+        return {location: array if array.ndim else float(array) for location, array in arrays.items()}
 
 
 class Problem:
-    """Evaluates a scenario on a sample.
+    """Evaluates the loss, the constraint values and their gradients on a sample of paths.
 
-    The objective is measured in units of the welfare value of all output, so that tolerances mean
-    the same in every model.
+    Attributes:
+        unit: The welfare value of all output, once `calibrate` has run. The loss is minus the objective in this unit,
+            so that tolerances mean the same in every model.
+        constrained: Whether any constraint is attached.
+        mean_welfare_only: Whether the objective is the plain mean of welfare, without constraints or events.
+        single_path: Whether the sample is one path without events.
     """
 
     def __init__(self, assembly: Assembly, box: Box, sample: Sample) -> None:
-        self.box, self.sample, self.unit = box, sample, 1.0
-        self.limited = bool(assembly.all("constraints"))
-        self.plain = not self.limited and not assembly.one("objective") and not assembly.events()
-        self.single = len(sample.paths) == sample.size == 1 and not assembly.events()
+        self.box = box
+        self.sample = sample
+        self.unit = 1.0
+        self.constrained = bool(assembly.all("constraints"))
+        self.mean_welfare_only = not self.constrained and not assembly.one("objective") and not assembly.events()
+        self.single_path = len(sample.paths) == sample.size == 1 and not assembly.events()
+        # Set by `fix_events`: the outputs without events, and each path's probability under the policy given there.
         self._reference: Values | None = None
-        self._last: tuple[np.ndarray, tuple[np.ndarray, np.ndarray]] | None = None
+        # The last point given to `_welfare_and_gradient`, and the answer.
+        self._cache: tuple[np.ndarray, tuple[np.ndarray, np.ndarray]] | None = None
+
         structure, numbers = assembly.pack()
         self._numbers, self._rescaling = jax.device_put((numbers, sample.rescaling))
         self._forward, self._backward = solver_functions(structure, box.layout, sample.size > 1)
-        self._judge, self._pull_back = objective_functions(structure)
-        self._one_path = one_path(structure, box.layout)
-        self._fused = self.single and self.limited  # one compiled function then does all the work
+        self._objective_functions = objective_functions(structure)
+        self._single_path_functions = single_path_functions(structure, box.layout)
+        self._fused = self.single_path and self.constrained  # one compiled function then does all the work
         if self._fused:
-            vector, _ = self._one_path.judged.eval_shape(
+            vector, _ = self._single_path_functions.evaluate.eval_shape(
                 box.start, 0.0, self._numbers, sample.chunk(0), self._rescaling
             )
-            self._no_prices = np.zeros(vector.size - 1)
-        self._mean = {"welfare": np.full(len(sample.paths), 1 / len(sample.paths))}
+            self._zero_multipliers = np.zeros(vector.size - 1)
+        self._mean_weights = {"welfare": np.full(len(sample.paths), 1 / len(sample.paths))}
 
     def outputs(self, x: np.ndarray, extra_consumption: float = 0.0) -> Values:
-        """Return welfare and the constrained variables by path."""
-        if self.plain and len(self.sample) <= 4:  # a spare gradient is cheaper than another compilation
-            return {"welfare": self._welfare(x, extra_consumption)[0]}
+        """Return welfare and the constrained variables by path. `extra_consumption` is a share of output."""
+        if self.mean_welfare_only and len(self.sample) <= 4:  # a spare gradient is cheaper than another compilation
+            welfare, _ = self._welfare_and_gradient(x, extra_consumption)
+            return {"welfare": welfare}
         if self._fused:
-            outputs = self._on_one_path(self._one_path.gradient, x, 0.0, self._no_prices, extra_consumption)[1][1]
+            _, (_, outputs) = self._call_on_single_path(
+                self._single_path_functions.gradient, x, 0.0, self._zero_multipliers, extra_consumption
+            )
             return {name: np.asarray(array) for name, array in outputs.items()}
         return self.sample.by_path(
             lambda chunk: self._forward(x, self._numbers, chunk, self._rescaling, extra_consumption)
@@ -122,105 +178,146 @@ class Problem:
 
     def fix_events(self, x: np.ndarray) -> Problem:
         """Return this problem with its sampled events at the dates that they have under the policy `x`."""
-        outputs, fixed, eventless = self.outputs(x), copy.copy(self), copy.copy(self)
-        fixed.sample, eventless.sample = (
-            self.sample.with_event_dates(outputs["event_dates"]),
-            self.sample.with_event_dates(np.inf),
-        )
-        # Any value that does not depend on the events serves as a twin, so 0 may stand for one that fails.
-        twins = {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in eventless.outputs(x).items()}
-        fixed._reference = jax.device_put(twins | {"probability": outputs["probability"]})
+        outputs = self.outputs(x)
+        fixed = copy.copy(self)
+        fixed.sample = self.sample.with_event_dates(outputs["event_dates"])
+        eventless = copy.copy(self)
+        eventless.sample = self.sample.with_event_dates(np.inf)
+        # Any value that does not depend on the events serves as a baseline, so 0 may stand for one that fails.
+        baseline = {name: np.nan_to_num(values, posinf=0, neginf=0) for name, values in eventless.outputs(x).items()}
+        fixed._reference = jax.device_put(baseline | {"probability": outputs["probability"]})
         return fixed
 
-    def _welfare(self, x: np.ndarray, extra_consumption: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """Return welfare by path, and the gradient of its mean. Several stages of a solve start at the same point."""
+    def _welfare_and_gradient(self, x: np.ndarray, extra_consumption: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+        """Return welfare by path, and the gradient of its mean."""
         if extra_consumption:
-            return self._gradient(x, self._mean, extra_consumption)
-        if self._last is None or not np.array_equal(x, self._last[0]):
-            self._last = x.copy(), self._gradient(x, self._mean)
-        return self._last[1]
+            return self._gradient(x, self._mean_weights, extra_consumption)
+        # Several stages of a solve start at the same point.
+        if self._cache is not None:
+            cached_x, answer = self._cache
+            if np.array_equal(x, cached_x):
+                return answer
+        answer = self._gradient(x, self._mean_weights)
+        self._cache = x.copy(), answer
+        return answer
 
     def _gradient(
         self, x: np.ndarray, weights: Values, extra_consumption: float = 0.0
     ) -> tuple[np.ndarray, np.ndarray]:
-        size = self.sample.size
+        """Return welfare by path, and the gradient of the sum of all paths' outputs times `weights`."""
+        chunk_size = self.sample.size
 
-        def work(number: int) -> tuple[np.ndarray, np.ndarray]:
+        def on_chunk(number: int) -> tuple[np.ndarray, np.ndarray]:
+            first = number * chunk_size
             count = len(self.sample.members(number))
-            own = {name: array[number * size : number * size + count] for name, array in weights.items()}
-            if count < size:
-                own = {name: np.concatenate([a, np.zeros((size - count, *a.shape[1:]))]) for name, a in own.items()}
+            chunk_weights = {name: array[first : first + count] for name, array in weights.items()}
+            if count < chunk_size:  # the paths that pad the chunk get no weight
+                chunk_weights = {
+                    name: np.concatenate([array, np.zeros((chunk_size - count, *array.shape[1:]))])
+                    for name, array in chunk_weights.items()
+                }
             welfare, gradient = self._backward(
-                own, x, self._numbers, self.sample.chunk(number), self._rescaling, extra_consumption
+                chunk_weights, x, self._numbers, self.sample.chunk(number), self._rescaling, extra_consumption
             )
             return np.asarray(welfare)[:count], np.asarray(gradient)
 
-        welfare, gradients = zip(*self.sample.map(work), strict=True)
-        return np.concatenate(welfare), sum(gradients[1:], gradients[0])
+        welfare, gradients = zip(*self.sample.map(on_chunk), strict=True)
+        return np.concatenate(welfare), sum(gradients[1:], start=gradients[0])
 
     def calibrate(self, x: np.ndarray) -> None:
-        share, plain = 1e-4, self.outputs(x)  # small enough to be linear, and far above rounding
-        weights = plain["probability"] if self.sample.branches > 1 else None
-        self.unit = float(np.average(self.outputs(x, share)["welfare"] - plain["welfare"], weights=weights) / share)
+        """Set `unit` to the derivative of expected welfare by a share of output that is added to consumption."""
+        share = 1e-4  # small enough to be linear, and far above rounding
+        outputs = self.outputs(x)
+        weights = outputs["probability"] if self.sample.branches > 1 else None
+        gains = self.outputs(x, share)["welfare"] - outputs["welfare"]
+        self.unit = float(np.average(gains, weights=weights) / share)
         if not self.unit > 0:
             raise IamkitError(
                 "Welfare does not rise with consumption. In the model's `consume`, add `step.consumption_pulse` "
                 "to consumption before taking its utility."
             )
 
-    def judge(self, outputs: Values) -> tuple[float, list[np.ndarray]]:
-        """Return the objective in welfare, and each constraint's excess."""
-        if self.plain:
+    def objective_and_constraints(self, outputs: Values) -> tuple[float, list[np.ndarray]]:
+        """Return the objective in units of welfare, and an array of values for each constraint."""
+        if self.mean_welfare_only:
             return float(outputs["welfare"].mean()), []
-        value, excesses = self._judge(outputs, (self._numbers, self._reference))
-        return float(value), [np.asarray(excess) for excess in excesses]
+        objective, by_constraint = self._objective_functions.evaluate(outputs, self._numbers, self._reference)
+        return float(objective), [np.asarray(values) for values in by_constraint]
 
-    def excess(self, x: np.ndarray) -> np.ndarray:
+    def constraint_values(self, x: np.ndarray) -> np.ndarray:
+        """Return the values g(x) of all constraints as one vector."""
         if self._fused:
-            return self.lagrangian(x, 0.0, self._no_prices)[1]
-        return flatten(self.judge(self.outputs(x))[1])
+            return self.lagrangian(x, 0.0, self._zero_multipliers).constraint_values
+        _, by_constraint = self.objective_and_constraints(self.outputs(x))
+        return flatten(by_constraint)
 
-    def weights(self, outputs: Values, on_objective: float, on_excess: np.ndarray) -> Values:
-        """Return what a weighted sum of objective and excesses puts on each output of each path."""
-        weights = self._pull_back(outputs, (self._numbers, self._reference), on_objective, on_excess)
+    def output_weights(self, outputs: Values, objective_weight: float, constraint_weights: np.ndarray) -> Values:
+        """Return the derivative of a weighted sum of objective and constraint values by each output of each path."""
+        weights = self._objective_functions.pull_back(
+            outputs, self._numbers, self._reference, objective_weight, constraint_weights
+        )
         return {name: np.asarray(array) for name, array in weights.items()}
 
     def loss(self, x: np.ndarray, merit: Merit | None = None) -> tuple[float, np.ndarray]:
-        """Return what is minimised, and its gradient. Either is NaN if a path fails."""
-        if self.plain:
-            welfare, gradient = self._welfare(x)
+        """Return the loss, or the merit function if one is given, and its gradient. Either is NaN if a path fails."""
+        if self.mean_welfare_only:
+            welfare, gradient = self._welfare_and_gradient(x)
             return -float(welfare.mean()) / self.unit, gradient / -self.unit
         if self._fused:
-            loss, excess, gradient = self.lagrangian(x, 1.0, self._no_prices)
-            if merit is None or not (np.isfinite(loss) and (excess < np.inf).all()):
-                return loss if (excess < np.inf).all() else np.nan, gradient
-            loss, on_objective, on_excess = merit(-loss, excess)
-            return loss, self.lagrangian(x, -on_objective, on_excess)[2]
+            return self._fused_loss(x, merit)
+
         outputs = self.outputs(x)
         if not all(np.isfinite(array).all() for array in outputs.values()):
             return np.nan, np.full_like(x, np.nan)
-        value, excesses = self.judge(outputs)
-        value, excess = value / self.unit, flatten(excesses)
-        loss, on_objective, on_excess = merit(value, excess) if merit else (-value, -1.0, np.zeros_like(excess))
-        return loss, self._gradient(x, self.weights(outputs, on_objective / self.unit, on_excess))[1]
+        objective, by_constraint = self.objective_and_constraints(outputs)
+        objective /= self.unit
+        constraint_values = flatten(by_constraint)
+        if merit is None:
+            value = MeritValue(-objective, -1.0, np.zeros_like(constraint_values))
+        else:
+            value = merit(objective, constraint_values)
+        weights = self.output_weights(outputs, value.objective_slope / self.unit, value.constraint_slopes)
+        _, gradient = self._gradient(x, weights)
+        return value.loss, gradient
 
-    def lagrangian(self, x: np.ndarray, weight: float, multipliers: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """Return the loss, the excesses, and the gradient of their weighted sum. The problem must be `single`."""
-        gradient, (judged, _) = self._on_one_path(self._one_path.gradient, x, weight, multipliers)
-        judged = np.asarray(judged)
-        return -judged[0] / self.unit, judged[1:], np.asarray(gradient)
+    def _fused_loss(self, x: np.ndarray, merit: Merit | None) -> tuple[float, np.ndarray]:
+        unpenalised = self.lagrangian(x, 1.0, self._zero_multipliers)
+        if not (unpenalised.constraint_values < np.inf).all():  # −inf is valid, unlike +inf and NaN
+            return np.nan, unpenalised.gradient
+        if merit is None or not np.isfinite(unpenalised.loss):
+            return unpenalised.loss, unpenalised.gradient
+        value = merit(-unpenalised.loss, unpenalised.constraint_values)
+        return value.loss, self.lagrangian(x, -value.objective_slope, value.constraint_slopes).gradient
 
-    def gradients(self, points: np.ndarray, weight: float, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the same gradient and the excesses at each of many points."""
-        gradients, excesses = self._on_one_path(self._one_path.gradients, points, weight, multipliers)
-        return np.asarray(gradients), np.asarray(excesses)
+    def lagrangian(self, x: np.ndarray, loss_weight: float, multipliers: np.ndarray) -> LagrangianValue:
+        """Return the loss, g(x), and the gradient of loss_weight · loss + multipliers · g(x), on a single path."""
+        gradient, (vector, _) = self._call_on_single_path(
+            self._single_path_functions.gradient, x, loss_weight, multipliers
+        )
+        values = np.asarray(vector)  # the objective, and then the constraint values
+        return LagrangianValue(-values[0] / self.unit, values[1:], np.asarray(gradient))
 
-    def _on_one_path(
-        self, function: Any, x: np.ndarray, weight: float, multipliers: np.ndarray, extra: float = 0.0
-    ) -> Any:
-        weights = np.append(-weight / self.unit, multipliers)
-        return function(x, weights, extra, self._numbers, self.sample.chunk(0), self._rescaling)
+    def lagrangian_gradients(
+        self, points: np.ndarray, loss_weight: float, multipliers: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the Lagrangian's gradient and the constraint values at each row of `points`, on a single path."""
+        gradients, constraint_values = self._call_on_single_path(
+            self._single_path_functions.gradients, points, loss_weight, multipliers
+        )
+        return np.asarray(gradients), np.asarray(constraint_values)
+
+    def _call_on_single_path(
+        self,
+        function: Callable[..., _Result],
+        x: np.ndarray,
+        loss_weight: float,
+        multipliers: np.ndarray,
+        extra_consumption: float = 0.0,
+    ) -> _Result:
+        weights = np.append(-loss_weight / self.unit, multipliers)
+        return function(x, weights, extra_consumption, self._numbers, self.sample.chunk(0), self._rescaling)
 
 
 def flatten(arrays: list[np.ndarray]) -> np.ndarray:
+    """Return the entries of all the arrays as one vector, which is empty if there are none."""
     return np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])

@@ -1,4 +1,4 @@
-"""The stages of a solve: find a start, solve on a few paths, finish on all, and let events settle."""
+"""The stages of a solve: find a start, solve on a pilot sample, finish on all paths, and let sampled events settle."""
 
 from __future__ import annotations
 
@@ -9,30 +9,33 @@ from iamkit._basics.errors import IamkitError, warn
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.simulate import LIMIT_TOLERANCE, run
-from iamkit._solver.constrained.limits import solve_limited
+from iamkit._solver.constrained.limits import solve_constrained
 from iamkit._solver.failed_paths import failed_paths, safe_start
-from iamkit._solver.multistart import Solved, best_of_several
+from iamkit._solver.multistart import Solution, multistart
 from iamkit._solver.outcome import TOLERANCE, IterationBudget, Outcome
 from iamkit._solver.problem import Box, Problem
-from iamkit._solver.unconstrained.bfgs_refinement import hessian, polish
-from iamkit._solver.unconstrained.hessian import FEW, HessianState
+from iamkit._solver.unconstrained.bfgs_refinement import refine_with_bfgs, scaled_hessian
+from iamkit._solver.unconstrained.hessian import FEW_PARAMETERS, HessianState
 from iamkit._solver.unconstrained.lbfgs import lbfgs
-from iamkit._solver.unconstrained.restarts import minimize_with_restarts
+from iamkit._solver.unconstrained.restarts import FEW_PATHS, minimize_with_restarts
 from iamkit._solver.unconstrained.search import Method, Search
 
-REDRAWS = 12  # each round leaves only a sampling error of the change before it
-_AIM = 1e-8  # where evaluations are cheap, this pins down late years too
+MAX_EVENT_REDRAWS = 12  # each round leaves only a sampling error of the change before it
+# If at most this share of event dates moves, a fit is as good for the new dates, to well within its sampling error.
+SETTLED_EVENT_SHARE = 0.01
+_FINE_TOLERANCE = 1e-8  # where evaluations are cheap, this pins down late years too
 _PILOT_PATHS = 1024  # enough to get within a few Newton steps of the optimum on all paths
 
 
-def solve(plan: Plan, box: Box, sample: Sample, method: Method, budget: IterationBudget) -> Solved:
-    """Return the best optimum found from the first policy, and from the plug-ins' guides."""
-    aim = _AIM if plan.exact and method is lbfgs else TOLERANCE
+def solve(plan: Plan, box: Box, sample: Sample, method: Method, budget: IterationBudget) -> Solution:
+    """Return the best optimum found from the first policy, and from the plug-ins' further starts."""
+    default_tolerance = _FINE_TOLERANCE if plan.exact and method is lbfgs else TOLERANCE
 
-    def once(assembly: Assembly, start: Outcome, tolerance: float = aim) -> Solved:
-        return Solved(*_solve_from(start, assembly, plan, box, sample, method, tolerance, budget))
+    def solve_locally(assembly: Assembly, start: Outcome, tolerance: float = default_tolerance) -> Solution:
+        return _solve_from(start, assembly, plan, box, sample, method, tolerance, budget)
 
-    return best_of_several(plan.assembly, once(plan.assembly, Outcome(box.start, np.inf)), once)
+    first = solve_locally(plan.assembly, Outcome(box.start, np.inf))
+    return multistart(plan.assembly, first, solve_locally)
 
 
 def _solve_from(
@@ -42,90 +45,122 @@ def _solve_from(
     box: Box,
     sample: Sample,
     method: Method,
-    aim: float,
+    tolerance: float,
     budget: IterationBudget,
-) -> tuple[Problem, Outcome]:
-    x, tolerance = start.x, max(aim, TOLERANCE)
-    whole_problem = Problem(assembly, box, sample)
+) -> Solution:
+    """Return the local optimum that is reached from one start."""
+    x = start.x
+    full_problem = Problem(assembly, box, sample)
     # A pilot pays once it is a third of the sample at most. It would split a tree, and events need rounds of their own.
     if len(sample.paths) >= 3 * _PILOT_PATHS and not assembly.events():
         pilot = Problem(assembly, box, sample.select(sample.paths[:_PILOT_PATHS]))
-        x, failed = safe_start(pilot, x)
-        if not failed.any():
-            pilot.calibrate(x)
-            whole_problem.unit = pilot.unit
-            outcome, search = _descend(pilot, Outcome(x, np.inf, start.multipliers), method, 3 * tolerance, budget)
-            x = outcome.x
-            if search or not failed_paths(whole_problem, x).any():
-                outcome, _ = _descend(whole_problem, outcome, method, tolerance, budget, search)
-                if not np.isnan(outcome.residual):
-                    return whole_problem, outcome
+        x, outcome = _solve_with_pilot(pilot, full_problem, start, method, max(tolerance, TOLERANCE), budget)
+        if outcome is not None:
+            return Solution(full_problem, outcome)
 
-    # Paths that fail under the first policy sit out, and rejoin as soon as a better one saves them.
-    x, failed = safe_start(whole_problem, x)
+    x, failed = safe_start(full_problem, x)
     if failed.all():
-        run(
-            assembly.override(parameters_from_vector(box.layout, x)), plan, sample
-        )  # raises the error that names the cause
+        # The run raises the error that names the cause.
+        run(assembly.override(parameters_from_vector(box.layout, x)), plan, sample)
+
+    # Paths that fail under the first policy are left out, and rejoin as soon as a better policy saves them.
     while True:
-        problem = Problem(assembly, box, sample.select(sample.paths[~failed])) if failed.any() else whole_problem
+        problem = Problem(assembly, box, sample.select(sample.paths[~failed])) if failed.any() else full_problem
         problem.calibrate(x)
+        origin = Outcome(x, np.inf, start.multipliers)
         if assembly.events() and plan.branches == 1:
-            problem, outcome = _descend_redrawing(problem, Outcome(x, np.inf, start.multipliers), method, budget)
+            problem, outcome = _minimize_with_sampled_events(problem, origin, method, budget)
         else:
-            outcome, _ = _descend(problem, Outcome(x, np.inf, start.multipliers), method, aim, budget)
+            outcome, _ = _minimize(problem, origin, method, tolerance, budget)
         if np.isnan(outcome.residual):
             raise IamkitError(
                 "The gradient of welfare is not finite at the first policy. Start elsewhere, or find the cause "
                 "with iamkit.testing.check_model and check_plugin."
             )
-        if not failed.any() or ((still := failed_paths(whole_problem, outcome.x)) >= failed).all():
-            return problem, outcome
-        x, failed = outcome.x, still & failed
+        if not failed.any():
+            return Solution(problem, outcome)
+        saved = failed & ~failed_paths(full_problem, outcome.x)
+        if not saved.any():
+            return Solution(problem, outcome)
+        x = outcome.x
+        failed = failed & ~saved
 
 
-def _descend(
+def _solve_with_pilot(
+    pilot: Problem, full_problem: Problem, start: Outcome, method: Method, tolerance: float, budget: IterationBudget
+) -> tuple[np.ndarray, Outcome | None]:
+    """Solve on the pilot sample, and from there on all paths.
+
+    Return the pilot's last point, and the outcome on all paths. The outcome is None if some path fails.
+    """
+    x, failed = safe_start(pilot, start.x)
+    if failed.any():
+        return x, None
+    pilot.calibrate(x)
+    full_problem.unit = pilot.unit
+    pilot_start = Outcome(x, np.inf, start.multipliers)
+    pilot_outcome, pilot_search = _minimize(pilot, pilot_start, method, 3 * tolerance, budget)
+    x = pilot_outcome.x
+    # An unconstrained search finds out at its first evaluation whether a path fails.
+    if pilot_search is None and failed_paths(full_problem, x).any():
+        return x, None
+    outcome, _ = _minimize(full_problem, pilot_outcome, method, tolerance, budget, pilot_search)
+    if np.isnan(outcome.residual):
+        return x, None
+    return x, outcome
+
+
+def _minimize(
     problem: Problem,
     start: Outcome,
     method: Method,
     tolerance: float,
     budget: IterationBudget,
-    pilot: Search | None = None,
+    pilot_search: Search | None = None,
 ) -> tuple[Outcome, Search | None]:
-    """Solve from a start. The residual is NaN if the start cannot be evaluated."""
-    if problem.limited:
-        return solve_limited(problem, start, method, tolerance, budget), None
-    search = Search(problem.loss, problem.box, start.x, budget, pilot.scale if pilot else None)
-    search.curvature = HessianState.of(problem)
-    if not search.valid:
+    """Solve one problem from a start. Return the outcome, and the search if the problem is unconstrained.
+
+    The residual is NaN if the start cannot be evaluated. A finished `pilot_search` lends its scaling and its Hessian.
+    """
+    if problem.constrained:
+        return solve_constrained(problem, start, method, tolerance, budget), None
+    scale = None if pilot_search is None else pilot_search.scale
+    search = Search(problem.loss, problem.box, start.x, budget, scale)
+    search.hessian_state = HessianState.of(problem)
+    if not search.start_is_finite:
         return Outcome(start.x, np.nan), None
-    if pilot and method is lbfgs and len(start.x) <= FEW and (matrix := hessian(pilot)) is not None:
-        polish(search, matrix, tolerance)
-    if pilot:
-        method(search, tolerance)
+
+    if pilot_search is None:
+        minimize_with_restarts(method, search, tolerance, probe_widely=len(problem.sample.paths) <= FEW_PATHS)
     else:
-        # On a few paths a wide look costs less than the solve.
-        minimize_with_restarts(method, search, tolerance, cheap=len(problem.sample.paths) <= 64)
+        if method is lbfgs and len(start.x) <= FEW_PARAMETERS:
+            hessian = scaled_hessian(pilot_search)
+            if hessian is not None:
+                refine_with_bfgs(search, hessian, tolerance)
+        method(search, tolerance)
     return Outcome(search.best.x, search.residual(tolerance)), search
 
 
-def _descend_redrawing(
-    problem: Problem, outcome: Outcome, method: Method, budget: IterationBudget
+def _minimize_with_sampled_events(
+    problem: Problem, start: Outcome, method: Method, budget: IterationBudget
 ) -> tuple[Problem, Outcome]:
-    """Solve with the dates of sampled events held, and draw them again under the answer until they settle."""
-    for _ in range(REDRAWS):
+    """Solve with the dates of sampled events held, and draw them again under the answer until they settle.
+
+    Return the problem with the dates that were held last, and its outcome.
+    """
+    outcome = start
+    for _ in range(MAX_EVENT_REDRAWS):
         fixed = problem.fix_events(outcome.x)
-        outcome, _search = _descend(fixed, outcome, method, TOLERANCE, budget)
+        outcome, _search = _minimize(fixed, outcome, method, TOLERANCE, budget)
         if not outcome.residual <= TOLERANCE:
             return fixed, outcome
-        moved = np.mean(fixed.outputs(outcome.x)["event_dates"] != problem.outputs(outcome.x)["event_dates"])
-        missed = problem.fix_events(outcome.x).excess(outcome.x).max() if problem.limited else 0.0
-        # The fit is then as good for the new dates as for the old, to well within its sampling error.
-        if moved <= 0.01 and missed <= LIMIT_TOLERANCE:
+        share_moved = np.mean(fixed.outputs(outcome.x)["event_dates"] != problem.outputs(outcome.x)["event_dates"])
+        violation = problem.fix_events(outcome.x).constraint_values(outcome.x).max() if problem.constrained else 0.0
+        if share_moved <= SETTLED_EVENT_SHARE and violation <= LIMIT_TOLERANCE:
             return fixed, outcome
-    if missed > LIMIT_TOLERANCE:
+    if violation > LIMIT_TOLERANCE:
         warn(
-            f"The limits hold on the fitted paths, but are missed by {missed:.2g} once events are drawn again under "
+            f"The limits hold on the fitted paths, but are missed by {violation:.2g} once events are drawn again under "
             'the fitted policy. Use more paths, or sampling="tree".'
         )
     return fixed, outcome

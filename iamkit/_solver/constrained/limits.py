@@ -1,7 +1,8 @@
-"""Meets limits, or finds how close one can get.
+"""Solves a problem with constraints, or finds the point that violates them least.
 
-Where dense second derivatives pay, an interior method does that. The augmented Lagrangian in `penalties` needs only
-gradients and can prove a kink optimal, so it takes all other problems, and finishes those on which the first stalls.
+Where dense second derivatives repay their cost, the interior-point method does that. The augmented Lagrangian needs
+only gradients and can prove a kink optimal, so it takes all other problems, and finishes those on which the
+interior-point method stalls.
 """
 
 from __future__ import annotations
@@ -16,138 +17,200 @@ from iamkit._solver.constrained.interior_point import InitialSettings, InteriorP
 from iamkit._solver.constrained.nlp import LeastViolation, NonlinearProgram
 from iamkit._solver.outcome import TOLERANCE, IterationBudget, Outcome
 from iamkit._solver.problem import Problem
-from iamkit._solver.unconstrained.hessian import FEW, HessianState
+from iamkit._solver.unconstrained.hessian import FEW_PARAMETERS, HessianState
 from iamkit._solver.unconstrained.lbfgs import lbfgs
 from iamkit._solver.unconstrained.restarts import minimize_with_restarts
 from iamkit._solver.unconstrained.search import Method, Search
 
-# Weights by stakes suit the first point, and equal ones a limit that makes late years dear. Halfway takes fewest steps.
-_COLD = InitialSettings(barrier=0.1, push=1e-2, power=0.5)
-_WARM = InitialSettings(barrier=1e-5, push=1e-5, power=0.5)  # more would leave the basin
-# From a point that meets the limits, after the first try has jammed. It mostly does where late years are dear.
-_FEASIBLE = InitialSettings(barrier=1e-2, push=1e-10, power=0.0), InitialSettings(barrier=0.1, push=1e-10, power=0.5)
-_GLANCE = 8  # iterations without the limits, which bring a scaled search to within about a percent of its optimum
-_DETOUR = 3000  # iterations in all without them, since only the limits may give the problem an optimum
-_ALLOWANCE = LIMIT_TOLERANCE / 100  # gives a limit an interior even if it can only just be met
-_STEPS = 600  # twice what the hardest cases need, limits on cost that starve the economy
-_APPROACHES = 4  # one that stalls after a gain is begun again, with a barrier that suits the new point
-_POLISH = 2  # steps after convergence for a finer tolerance, which rounding may put out of reach
-_JAM = 12  # steps within which the miss must fall by a fifth; longer once the limits are known to be in reach
-_SETBACKS = 12  # steps under one barrier that the line search cuts to a tenth; more mean a kink
+# Barrier weights in proportion to each parameter's effect suit the first point, and equal ones suit a limit that makes
+# late years costly. Halfway takes fewest steps.
+_COLD_START = InitialSettings(barrier=0.1, bound_push=1e-2, weight_power=0.5)
+_WARM_START = InitialSettings(barrier=1e-5, bound_push=1e-5, weight_power=0.5)  # more would leave the basin
+# From a feasible point, after the first try has stalled. It mostly does where late years are costly.
+_FEASIBLE_STARTS = (
+    InitialSettings(barrier=1e-2, bound_push=1e-10, weight_power=0.0),
+    InitialSettings(barrier=0.1, bound_push=1e-10, weight_power=0.5),
+)
+_SCREENING_ITERATIONS = 8  # without constraints; they bring a scaled search to within about a percent of its optimum
+_MAX_UNCONSTRAINED_ITERATIONS = 3000  # since only the constraints may give the problem an optimum
+_RELAXATION = LIMIT_TOLERANCE / 100  # gives a constraint an interior even if it can only just be met
+_MAX_STEPS = 600  # twice what the hardest cases need, limits on cost that starve the economy
+_MAX_RESTORATIONS = 4  # one that stalls after a gain is begun again, with a barrier that suits the new point
+_MAX_EXTRA_STEPS = 2  # after convergence, for a finer tolerance, which rounding may put out of reach
+_STALL_WINDOW = 12  # steps within which the infeasibility must fall by a fifth
+_MAX_SHORT_STEPS = 12  # under one barrier parameter; more mean a kink
+_SHORT_STEP = 0.1  # a step is short if the line search cuts it to less than this share
 
 
-def solve_limited(
+def solve_constrained(
     problem: Problem, start: Outcome, method: Method, tolerance: float, budget: IterationBudget
 ) -> Outcome:
-    if method is lbfgs and HessianState.of(problem):
-        if outcome := _solve_if_slack(problem, start.x, tolerance, budget):
+    """Return the constrained optimum that is reached from `start`, or the least violation if there is none."""
+    if method is lbfgs and HessianState.of(problem) is not None:
+        outcome = _solve_if_constraints_inactive(problem, start.x, tolerance, budget)
+        if outcome is not None:
             return outcome
         start = _solve_interior(problem, start, tolerance, budget)
-        # A rule with few parameters has plateaus, and only the other method looks beyond them.
-        ruled = any(block.size <= FEW for block in problem.box.blocks())
-        if start.infeasible or (start.converged and not ruled) or budget.left <= 0:
+        # A rule with few parameters has plateaus, and only the augmented Lagrangian's restarts look beyond them.
+        may_have_plateaus = any(block.size <= FEW_PARAMETERS for block in problem.box.blocks())
+        if start.infeasible or (start.converged and not may_have_plateaus) or budget.left <= 0:
             return start
     outcome = solve_augmented_lagrangian(problem, start, method, tolerance, budget)
-    if outcome.infeasible and problem.excess(start.x).max() <= LIMIT_TOLERANCE:
-        return Outcome(start.x, np.inf)  # the search has lost its way, but the limits can be met
+    if outcome.infeasible and problem.constraint_values(start.x).max() <= LIMIT_TOLERANCE:
+        return Outcome(start.x, np.inf)  # the search has failed, but its start shows that the problem is feasible
     return outcome
 
 
-def _solve_if_slack(problem: Problem, x: np.ndarray, tolerance: float, budget: IterationBudget) -> Outcome | None:
-    """Return the optimum without limits if it meets them, which takes no second derivatives."""
+def _solve_if_constraints_inactive(
+    problem: Problem, x: np.ndarray, tolerance: float, budget: IterationBudget
+) -> Outcome | None:
+    """Return the unconstrained optimum if it is feasible, and otherwise None. This usually needs no Hessian."""
     search = Search(problem.loss, problem.box, x, budget)
-    if not search.valid:
+    if not search.start_is_finite:
         return Outcome(x, np.nan)
-    with budget.at_most(_GLANCE):
+    with budget.at_most(_SCREENING_ITERATIONS):
         lbfgs(search, tolerance)
-    if not problem.excess(search.best.x).max() <= 0:
+    if not problem.constraint_values(search.best.x).max() <= 0:
         return None
-    search.curvature = HessianState.of(problem)
-    with budget.at_most(_DETOUR):
-        minimize_with_restarts(lbfgs, search, tolerance, cheap=True)
-    excess = problem.excess(search.best.x)
-    outcome = Outcome(search.best.x, search.residual(tolerance), np.zeros(len(excess)))
-    return outcome if excess.max() <= 0 and (outcome.converged or budget.left <= 0) else None
+
+    search.hessian_state = HessianState.of(problem)
+    with budget.at_most(_MAX_UNCONSTRAINED_ITERATIONS):
+        minimize_with_restarts(lbfgs, search, tolerance, probe_widely=True)
+    constraint_values = problem.constraint_values(search.best.x)
+    outcome = Outcome(search.best.x, search.residual(tolerance), np.zeros(len(constraint_values)))
+    if constraint_values.max() <= 0 and (outcome.converged or budget.left <= 0):
+        return outcome
+    return None
 
 
 def _solve_interior(problem: Problem, start: Outcome, tolerance: float, budget: IterationBudget) -> Outcome:
-    first = _WARM if start.multipliers.size else _COLD
-    outcome = _descend(NonlinearProgram(problem, start.x, _ALLOWANCE), first, tolerance, budget)
-    if outcome.met or budget.left <= 0:
+    """Run the interior-point method. If it ends at an infeasible point, restore feasibility and run it again."""
+    settings = _WARM_START if start.multipliers.size else _COLD_START
+    outcome = _follow_central_path(NonlinearProgram(problem, start.x, _RELAXATION), settings, tolerance, budget)
+    if outcome.meets_limits or budget.left <= 0:
         return outcome
-    near = outcome
-    for _ in range(_APPROACHES):
-        before, near = near, _approach(problem, near.x, budget)
-        if near.met or near.infeasible or near.violation > 0.9 * before.violation or budget.left <= 0:
+
+    restored = outcome
+    for _ in range(_MAX_RESTORATIONS):
+        violation_before = restored.violation
+        restored = _restore_feasibility(problem, restored.x, budget)
+        stalled = restored.violation > 0.9 * violation_before
+        if restored.meets_limits or restored.infeasible or stalled or budget.left <= 0:
             break
-    if not near.met:
-        return near
-    allowance = (near.violation + LIMIT_TOLERANCE) / 2 if near.violation else _ALLOWANCE
-    for opening in _FEASIBLE:
-        outcome = _descend(NonlinearProgram(problem, near.x, allowance), opening, tolerance, budget)
+    if not restored.meets_limits:
+        return restored
+
+    relaxation = (restored.violation + LIMIT_TOLERANCE) / 2 if restored.violation else _RELAXATION
+    for settings in _FEASIBLE_STARTS:
+        outcome = _follow_central_path(NonlinearProgram(problem, restored.x, relaxation), settings, tolerance, budget)
         if outcome.converged or budget.left <= 0:
             break
-    return outcome if outcome.met else near
+    return outcome if outcome.meets_limits else restored
 
 
-def _descend(program: NonlinearProgram, opening: InitialSettings, tolerance: float, budget: IterationBudget) -> Outcome:
-    """Follow the central path to the optimum, or until the steps stall."""
-    interior = InteriorPoint(program, opening)
+def _follow_central_path(
+    program: NonlinearProgram, settings: InitialSettings, tolerance: float, budget: IterationBudget
+) -> Outcome:
+    """Take interior-point steps to the optimum, or until they stall."""
+    solver = InteriorPoint(program, settings)
+    if not solver.initialise():
+        return Outcome(program.full_parameters(program.start), np.inf)
 
-    def outcome(at: Iterate) -> Outcome:
-        multipliers = program.multipliers(at.prices[: len(program.prices)])
-        violation = max(float(at.value.excess.max()) + program.allowance, 0.0)
-        return Outcome(program.parameters(at.x), max(interior.slope(at), interior.residual()), multipliers, violation)
-
-    if not interior.begin():
-        return Outcome(program.parameters(program.start), np.inf)
-    misses, setbacks, polished = deque[float](maxlen=_JAM * (4 if opening in _FEASIBLE else 1)), 0, 0
-    for _ in range(min(_STEPS, budget.left)):
+    # Once the problem is known to be feasible, slow progress is worth waiting for.
+    window = 4 * _STALL_WINDOW if settings in _FEASIBLE_STARTS else _STALL_WINDOW
+    infeasibilities: deque[float] = deque(maxlen=window)
+    short_steps = 0
+    converged_steps = 0
+    for _ in range(min(_MAX_STEPS, budget.left)):
         budget.spend()
-        if not interior.step():
+        if not solver.step():
             break
-        polished += interior.residual() <= TOLERANCE and interior.at.value.excess.max() <= _ALLOWANCE
-        if polished > _POLISH or (polished and interior.slope(interior.at) <= tolerance):
-            if not interior.recently_measured and not interior.measure():
+
+        largest_constraint_value = solver.iterate.value.constraint_values.max()
+        if solver.residual() <= TOLERANCE and largest_constraint_value <= _RELAXATION:
+            converged_steps += 1
+        within_tolerance = converged_steps > 0 and solver.gradient_norm(solver.iterate) <= tolerance
+        if within_tolerance or converged_steps > _MAX_EXTRA_STEPS:
+            if not solver.derivatives_are_recent and not solver.update_derivatives():
                 break
-            for at in interior.rounded():
-                if at.value.finite and (found := outcome(at)).converged:
-                    return found
-            polished = 0
-        setbacks = 0 if interior.lower_barrier() else setbacks + (interior.share < 0.1)
-        misses.append(interior.miss(interior.at) if interior.at.value.excess.max() > _ALLOWANCE else 0.0)
-        if setbacks == _SETBACKS or (len(misses) == misses.maxlen and min(misses) > 0.8 * misses[0] > 0):
+            outcome = _converged_outcome(solver)
+            if outcome is not None:
+                return outcome
+            converged_steps = 0
+
+        if solver.lower_barrier():
+            short_steps = 0
+        elif solver.step_fraction < _SHORT_STEP:
+            short_steps += 1
+        infeasibilities.append(solver.infeasibility(solver.iterate) if largest_constraint_value > _RELAXATION else 0.0)
+        stalled = len(infeasibilities) == window and min(infeasibilities) > 0.8 * infeasibilities[0] > 0
+        if stalled or short_steps == _MAX_SHORT_STEPS:
             break
-    last = outcome(interior.at)
-    # Prices far from the end of the path would mislead the method that goes on from here.
-    return last if last.violation <= 100 * LIMIT_TOLERANCE else Outcome(last.x, last.residual, violation=last.violation)
+
+    last = _outcome_at(solver, solver.iterate)
+    if last.violation <= 100 * LIMIT_TOLERANCE:
+        return last
+    # Multipliers far from the end of the central path would mislead the method that goes on from here.
+    return Outcome(last.x, last.residual, violation=last.violation)
 
 
-def _approach(problem: Problem, x: np.ndarray, budget: IterationBudget) -> Outcome:
-    """Lower the largest excess until the limits are met, or until it is least and they are `infeasible`."""
+def _converged_outcome(solver: InteriorPoint) -> Outcome | None:
+    """Return the outcome at the first of the solver's final candidates that passes the test of convergence."""
+    for candidate in solver.final_candidates():
+        if candidate.value.finite:
+            outcome = _outcome_at(solver, candidate)
+            if outcome.converged:
+                return outcome
+    return None
+
+
+def _outcome_at(solver: InteriorPoint, iterate: Iterate) -> Outcome:
+    program = solver.program
+    return Outcome(
+        x=program.full_parameters(iterate.x),
+        residual=max(solver.gradient_norm(iterate), solver.residual()),
+        multipliers=program.full_multipliers(solver.constraint_multipliers(iterate)),
+        violation=max(float(iterate.value.constraint_values.max()) + program.relaxation, 0.0),
+    )
+
+
+def _restore_feasibility(problem: Problem, x: np.ndarray, budget: IterationBudget) -> Outcome:
+    """Lower the largest violation until it is gone, or until it is least and the problem is thus `infeasible`."""
     program = LeastViolation(problem, x)
-    program.weight = _COLD.barrier
-    interior, setbacks, doubt, recent = InteriorPoint(program, _COLD), 0, np.inf, deque[float](maxlen=_JAM)
-    if not interior.begin():
-        return Outcome(x, np.inf, violation=program.unit)
-    for _ in range(min(_STEPS, budget.left)):
+    program.loss_weight = _COLD_START.barrier
+    solver = InteriorPoint(program, _COLD_START)
+    if not solver.initialise():
+        return Outcome(x, np.inf, violation=program.first_violation)
+
+    short_steps = 0
+    relative_error = np.inf  # of the least violation
+    recent: deque[float] = deque(maxlen=_STALL_WINDOW)
+    for _ in range(min(_MAX_STEPS, budget.left)):
         budget.spend()
-        if setbacks == _SETBACKS or not interior.step():
+        if short_steps == _MAX_SHORT_STEPS or not solver.step():
             break
-        beyond = interior.at.value.excess.max() / program.unit
-        worst = interior.at.x[-1] + beyond
+
+        # In units of the first violation, the largest constraint value is the parameter t plus what exceeds t.
+        above_t = solver.iterate.value.constraint_values.max() / program.first_violation
+        largest = solver.iterate.x[-1] + above_t
         # Half the squared residual is what one parameter can still gain, so this finds the least to about six digits.
-        left = max(interior.residual() ** 2, interior.barrier, beyond / 100)
-        doubt = left / max(worst, LIMIT_TOLERANCE / program.unit)
-        recent.append(worst)
+        possible_gain = max(solver.residual() ** 2, solver.barrier, above_t / 100)
+        relative_error = possible_gain / max(largest, LIMIT_TOLERANCE / program.first_violation)
+        recent.append(largest)
         # Where an economy is starved to nothing, the residual can stay although the steps have come to rest.
-        if worst < 0 or doubt <= 1e-8 or (len(recent) == _JAM and np.ptp(recent) <= 1e-9 * worst):
+        at_rest = len(recent) == _STALL_WINDOW and np.ptp(recent) <= 1e-9 * largest
+        if largest < 0 or relative_error <= 1e-8 or at_rest:
             break
-        setbacks += interior.share < 0.1
-        if interior.lower_barrier():
-            program.weight, setbacks = interior.barrier, 0
-            interior.revalue()
-    x = program.parameters(interior.at.x)
-    violation = max(float(problem.excess(x).max()), 0.0)
-    # Steps that stall just short of that still leave no room for a policy that meets the limits.
-    return Outcome(x, np.inf, violation=violation, infeasible=doubt <= 1e-6 and violation > LIMIT_TOLERANCE)
+
+        if solver.step_fraction < _SHORT_STEP:
+            short_steps += 1
+        if solver.lower_barrier():
+            short_steps = 0
+            program.loss_weight = solver.barrier
+            solver.reevaluate()
+
+    x = program.full_parameters(solver.iterate.x)
+    violation = max(float(problem.constraint_values(x).max()), 0.0)
+    # Steps that stall just short of full accuracy still leave no room for a policy that meets the limits.
+    infeasible = relative_error <= 1e-6 and violation > LIMIT_TOLERANCE
+    return Outcome(x, np.inf, violation=violation, infeasible=infeasible)

@@ -1,4 +1,4 @@
-"""Best replies, and rounds of them."""
+"""A player's best response, and the Gauss–Seidel iteration in which the players respond in turn."""
 
 from __future__ import annotations
 
@@ -8,18 +8,19 @@ import numpy as np
 
 from iamkit._solver.outcome import TOLERANCE, IterationBudget
 from iamkit._solver.problem import Box, Problem
-from iamkit._solver.unconstrained.hessian import FEW
+from iamkit._solver.unconstrained.hessian import FEW_PARAMETERS
 from iamkit._solver.unconstrained.lbfgs import lbfgs
-from iamkit._solver.unconstrained.restarts import minimize_with_restarts
+from iamkit._solver.unconstrained.restarts import FEW_PATHS, minimize_with_restarts
 from iamkit._solver.unconstrained.search import Loss, Search
 
-_ROUGH = 0.02  # the share of its slope that a reply leaves, since the others are about to move anyway
-_NEAR = 0.1  # a move below this share of each parameter's size leaves the curvature much as it was
-_PATIENCE = 10  # rounds without progress, after which the replies are taken to cycle
+_RELATIVE_TOLERANCE = 0.02  # the share of its gradient that a response leaves, since the others will move anyway
+_SMALL_MOVE = 0.1  # a move below this share of each parameter's size leaves the curvature much as it was
+_PATIENCE = 10  # rounds without progress, after which the responses are taken to cycle
+_PATIENCE_ONCE_CONVERGED = 3  # the same once the residual is within `TOLERANCE`, and only a finer one is sought
 
 
 class Deviation(NamedTuple):
-    """A best reply: where it leads, its gain as a share of consumption, and the residual that its search left."""
+    """A best response: where it leads, its gain as a share of consumption, and the residual that its search left."""
 
     x: np.ndarray
     gain: float
@@ -27,82 +28,121 @@ class Deviation(NamedTuple):
 
 
 class Player:
-    """Searches its own entries of the vector, with all others held."""
+    """Maximises a payoff over the player's strategy, the entries of the vector that it owns, with all others held."""
 
-    def __init__(self, payoff: Problem, mine: np.ndarray, x: np.ndarray) -> None:
-        self.payoff, whole = payoff, payoff.box
-        fields = {
-            location: _part(block, mine[block])
-            for (location, _), block in zip(whole.layout, whole.blocks(), strict=True)
-            if (mine & (whole.lower < whole.upper))[block].any()
+    def __init__(self, payoff: Problem, owned: np.ndarray, x: np.ndarray) -> None:
+        self.payoff = payoff
+        box = payoff.box
+        owned_and_free = owned & (box.lower < box.upper)
+        indices_by_field = {
+            location: _owned_indices(block, owned[block])
+            for (location, _), block in zip(box.layout, box.blocks(), strict=True)
+            if owned_and_free[block].any()
         }
-        self._at = at = np.concatenate([np.empty(0, int), *(part.ravel() for part in fields.values())])
-        layout = tuple((location, part.shape) for location, part in fields.items())
-        self._box = Box(layout, whole.start[at], whole.lower[at], whole.upper[at])
+        indices = np.concatenate([np.empty(0, int), *(part.ravel() for part in indices_by_field.values())])
+        layout = tuple((location, part.shape) for location, part in indices_by_field.items())
+        self._indices = indices
+        self._box = Box(layout, box.start[indices], box.lower[indices], box.upper[indices])
         self._scale: np.ndarray | None = None
         payoff.calibrate(x)
 
-    def _placed(self, x: np.ndarray, own: np.ndarray) -> np.ndarray:
-        placed = x.copy()
-        placed[self._at] = own
-        return placed
+    def _with_strategy(self, x: np.ndarray, strategy: np.ndarray) -> np.ndarray:
+        changed = x.copy()
+        changed[self._indices] = strategy
+        return changed
 
-    def _loss(self, x: np.ndarray) -> Loss:
-        def loss(own: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = self.payoff.loss(self._placed(x, own))
-            return value, gradient[self._at]
+    def _loss_against(self, x: np.ndarray) -> Loss:
+        """Return the loss as a function of this player's strategy, with the others' strategies as in `x`."""
+
+        def loss(strategy: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = self.payoff.loss(self._with_strategy(x, strategy))
+            return value, gradient[self._indices]
 
         return loss
 
-    def reply(self, x: np.ndarray, tolerance: float, budget: IterationBudget) -> tuple[np.ndarray, float]:
-        """Return the point after a rough reply, and the player's residual before it."""
-        if not self._at.size:
+    def respond(self, x: np.ndarray, tolerance: float, budget: IterationBudget) -> tuple[np.ndarray, float]:
+        """Return the point after an approximate best response, and the player's residual before it."""
+        if not self._indices.size:
             return x, 0.0
-        search = Search(self._loss(x), self._box, x[self._at], budget, self._scale)
-        if not search.valid:
+        strategy = x[self._indices]
+        search = Search(self._loss_against(x), self._box, strategy, budget, self._scale)
+        if not search.start_is_finite:
             return x, np.inf
-        slope = search.slope()
-        lbfgs(search, max(tolerance, _ROUGH * slope))
-        move = abs(search.best.x - x[self._at])
-        self._scale = search.scale if (move <= _NEAR * self._box.size(x[self._at])).all() else None
-        # At a kink the slope stays, and only the length of the reply shows that the player is content.
-        moved = float((move / search.scale).max())
-        return self._placed(x, search.best.x), min(slope, max(moved, search.residual(tolerance)))
+        gradient_norm = search.gradient_norm()
+        lbfgs(search, max(tolerance, _RELATIVE_TOLERANCE * gradient_norm))
+
+        move = abs(search.best.x - strategy)
+        scale_still_holds = (move <= _SMALL_MOVE * self._box.typical_size(strategy)).all()
+        self._scale = search.scale if scale_still_holds else None
+        # At a kink the gradient stays, and only a short move shows that the player was at its optimum.
+        scaled_move = float((move / search.scale).max())
+        residual = min(gradient_norm, max(scaled_move, search.residual(tolerance)))
+        return self._with_strategy(x, search.best.x), residual
 
     def deviate(self, x: np.ndarray, tolerance: float, budget: IterationBudget) -> Deviation:
-        """Return the best reply that a full search finds from `x` and, where that is cheap, from the first policy."""
-        if not self._at.size:
+        """Return the best response that a full search finds from `x` and, on few paths, from the first policy."""
+        if not self._indices.size:
             return Deviation(x, 0.0, 0.0)
         self.payoff.calibrate(x)
-        loss, own, cheap = self._loss(x), x[self._at], len(self.payoff.sample.paths) <= 64
-        before, near = loss(own)[0], Search(loss, self._box, own, budget)
-        minimize_with_restarts(lbfgs, near, tolerance, cheap and own.size <= FEW)
-        replies = [own, near.best.x]
-        if cheap and (own != self._box.start).any() and (far := Search(loss, self._box, self._box.start, budget)).valid:
-            lbfgs(far, 10 * TOLERANCE)  # enough to tell whether it climbs another hill
-            replies.append(far.best.x)
-        gains = [0.0, *(before - loss(reply)[0] for reply in replies[1:])]
-        return Deviation(self._placed(x, replies[int(np.argmax(gains))]), max(gains), near.residual(tolerance))
+        loss = self._loss_against(x)
+        strategy = x[self._indices]
+        few_paths = len(self.payoff.sample.paths) <= FEW_PATHS
+        loss_before, _ = loss(strategy)
+
+        search = Search(loss, self._box, strategy, budget)
+        minimize_with_restarts(lbfgs, search, tolerance, probe_widely=few_paths and strategy.size <= FEW_PARAMETERS)
+        responses = [search.best.x]
+        if few_paths and (strategy != self._box.start).any():
+            search_from_start = Search(loss, self._box, self._box.start, budget)
+            if search_from_start.start_is_finite:
+                lbfgs(search_from_start, 10 * TOLERANCE)  # enough to tell whether it reaches another local optimum
+                responses.append(search_from_start.best.x)
+
+        strategies, gains = [strategy], [0.0]
+        for response in responses:
+            loss_after, _ = loss(response)
+            strategies.append(response)
+            gains.append(loss_before - loss_after)
+        best_strategy = strategies[int(np.argmax(gains))]
+        return Deviation(self._with_strategy(x, best_strategy), max(gains), search.residual(tolerance))
 
 
-def _part(block: np.ndarray, mine: np.ndarray) -> np.ndarray:
-    """Keep whole columns in their shape, from which the scaling tells which entries are neighbours."""
-    if block.ndim > 1 and (mine == (columns := mine.reshape(-1, mine.shape[-1])[0])).all():
-        return block[..., columns]
-    return np.asarray(block)[mine]
+def _owned_indices(block: np.ndarray, owned: np.ndarray) -> np.ndarray:
+    """Return the owned entries of a block.
+
+    Whole columns keep their shape, from which the scaling tells which entries are neighbours.
+    """
+    if block.ndim > 1:
+        owned_in_first_row = owned.reshape(-1, owned.shape[-1])[0]
+        if (owned == owned_in_first_row).all():
+            return block[..., owned_in_first_row]
+    return np.asarray(block)[owned]
 
 
-def take_turns(
+def iterate_best_responses(
     players: list[Player], x: np.ndarray, tolerance: float, budget: IterationBudget
 ) -> tuple[np.ndarray, int]:
-    """Let the players reply until none moves, and count the rounds. Replies all at once often diverge or cycle."""
-    rounds, least, waited = 0, np.inf, 0
-    while budget.left > 0 and waited < (_PATIENCE if least > TOLERANCE else 3):
-        rounds, residual = rounds + 1, 0.0
+    """Let the players respond in turn until none moves. Return the last point and the number of rounds.
+
+    Simultaneous responses, the Jacobi iteration, often diverge or cycle.
+    """
+    rounds = 0
+    least_residual = np.inf
+    rounds_without_progress = 0
+    patience = _PATIENCE
+    while budget.left > 0 and rounds_without_progress < patience:
+        rounds += 1
+        residual = 0.0
         for player in players:
-            x, own = player.reply(x, tolerance, budget)
-            residual = max(residual, own)
+            x, player_residual = player.respond(x, tolerance, budget)
+            residual = max(residual, player_residual)
         if residual <= tolerance:
             break
-        least, waited = (residual, 0) if residual < 0.99 * least else (least, waited + 1)
+        if residual < 0.99 * least_residual:
+            least_residual = residual
+            rounds_without_progress = 0
+        else:
+            rounds_without_progress += 1
+        if least_residual <= TOLERANCE:
+            patience = _PATIENCE_ONCE_CONVERGED
     return x, rounds

@@ -19,23 +19,25 @@ ROWS, COSTS = _random.normal(size=(20, SIZE)), _random.normal(size=SIZE)
 class Linear:
     """A linear program in the unit box, in the part of a `Problem`."""
 
-    single = True
+    single_path = True
     box = Box(((("x",), (SIZE,)),), np.full(SIZE, 0.5), np.zeros(SIZE), np.ones(SIZE))
 
     def __init__(self, rows, levels):
         self.rows, self.levels = rows, levels
 
-    def excess(self, x):
+    def constraint_values(self, x):
         return x @ self.rows.T - self.levels
 
     def loss(self, x):
         return COSTS @ x, COSTS
 
-    def lagrangian(self, x, weight, multipliers):
-        return COSTS @ x, self.excess(x), weight * COSTS + multipliers @ self.rows
+    def lagrangian(self, x, loss_weight, multipliers):
+        return COSTS @ x, self.constraint_values(x), loss_weight * COSTS + multipliers @ self.rows
 
-    def gradients(self, points, weight, multipliers):
-        return np.tile(self.lagrangian(points[0], weight, multipliers)[2], (len(points), 1)), self.excess(points)
+    def lagrangian_gradients(self, points, loss_weight, multipliers):
+        return np.tile(
+            self.lagrangian(points[0], loss_weight, multipliers)[2], (len(points), 1)
+        ), self.constraint_values(points)
 
     def solve(self):
         return limits._solve_interior(self, Outcome(self.box.start, np.inf), 1e-8, IterationBudget(500, Progress("")))
@@ -73,7 +75,7 @@ def test_limits_that_leave_no_interior_are_met():
 
 
 def test_a_slack_limit_takes_no_second_derivatives(monkeypatch):
-    monkeypatch.delattr(nlp, "differences")
+    monkeypatch.delattr(nlp, "finite_differences")
     result = DICE.attach(iamkit.Limit("temperature", upper=5)).optimize()
     close(result.welfare, DICE.optimize().welfare)
     close(result["temperature_shadow_price"], 0)
@@ -82,7 +84,7 @@ def test_a_slack_limit_takes_no_second_derivatives(monkeypatch):
 def test_both_methods_reach_the_same_optimum_and_prices(monkeypatch):
     scenario = DICE.attach(iamkit.Limit("temperature", upper=2.6))
     interior = scenario.optimize()
-    monkeypatch.setattr(nlp, "differences", lambda *_: None)  # as for a plug-in that cannot be batched
+    monkeypatch.setattr(nlp, "finite_differences", lambda *_: None)  # as for a plug-in that cannot be batched
     penalised = scenario.optimize()
     close(interior.welfare, penalised.welfare, 1e-8)
     close(interior["temperature_shadow_price"].sum(), penalised["temperature_shadow_price"].sum(), 1e-4)

@@ -25,18 +25,18 @@ TARGET = SUMS @ (0.5 + 0.7 * np.sin(np.arange(SIZE) / 5))
 class Toy:
     """Least squares in the unit box, in the part of a `Problem`."""
 
-    single = True
+    single_path = True
     box = Box(((("x",), (SIZE,)),), np.full(SIZE, 0.5), np.zeros(SIZE), np.ones(SIZE))
 
     def loss(self, x):
         return (SUMS @ x - TARGET) @ (SUMS @ x - TARGET) / 2, SUMS.T @ (SUMS @ x - TARGET)
 
-    def gradients(self, points, weight, multipliers):
+    def lagrangian_gradients(self, points, loss_weight, multipliers):
         return np.array([self.loss(x)[1] for x in points]), np.empty((len(points), 0))
 
     def solve(self, newton=True):
         search = Search(self.loss, self.box, self.box.start, IterationBudget(5000, Progress("")))
-        search.curvature = HessianState.of(self) if newton else None
+        search.hessian_state = HessianState.of(self) if newton else None
         lbfgs(search, 1e-8)
         return search
 
@@ -44,8 +44,8 @@ class Toy:
 @pytest.fixture
 def hessians(monkeypatch):
     """Whether each Hessian that was asked for could be had."""
-    found, measure = [], HessianState.measure
-    monkeypatch.setattr(HessianState, "measure", lambda *arguments: found.append(measure(*arguments)) or found[-1])
+    found, update = [], HessianState.update
+    monkeypatch.setattr(HessianState, "update", lambda *arguments: found.append(update(*arguments)) or found[-1])
     return found
 
 
@@ -58,12 +58,12 @@ def test_newton_steps_solve_bounded_least_squares_as_scipy_does():
 @pytest.mark.parametrize("fault", ["nan", pytest.param("wrong", marks=pytest.mark.slow)])
 def test_a_useless_hessian_leaves_the_search_to_lbfgs(fault):
     class Faulty(Toy):
-        def gradients(self, points, weight, multipliers):
-            gradients, excesses = super().gradients(points, weight, multipliers)
+        def lagrangian_gradients(self, points, loss_weight, multipliers):
+            gradients, excesses = super().lagrangian_gradients(points, loss_weight, multipliers)
             return gradients * (np.nan if fault == "nan" else -1e12), excesses
 
     search = Faulty().solve()
-    assert not search.curvature.in_use
+    assert not search.hessian_state.in_use
     close(Toy().loss(search.best.x)[0], lsq_linear(SUMS, TARGET, (0, 1), method="bvls", tol=1e-14).cost, 0, 1e-9)
 
 
@@ -71,7 +71,7 @@ def test_the_model_of_the_penalty_is_exact_where_limits_set_in_or_let_go():
     merit = _AugmentedLagrangian(np.array([0.0, 0.0, 2.0, 2.0, 0.0]), np.array([3.0, 4.0, 5.0, 6.0, 7.0]))
     excess, move = np.array([-1.0, 0.5, 0.1, -0.2, -np.inf]), np.array([1.5, -2.0, 0.3, -1.0, 0.0])
     (start, _, before), (end, _, after) = merit(0.0, excess), merit(0.0, excess + move)
-    value, pull, stiffness = merit.beyond_tangent(excess, move)
+    value, pull, stiffness = merit.taylor_remainder(excess, move)
     close(value, end - start - before @ move)
     close(pull, after - before)
     assert stiffness.tolist() == [3, 0, 5, 0, 0]

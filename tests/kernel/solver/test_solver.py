@@ -104,7 +104,7 @@ def test_looking_further_away_keeps_the_proof_that_a_kink_is_optimal():
     for offset in (-1e-15, *np.arange(1, 35) * 1e-15):  # the only point left of the kink is the oldest
         search.evaluate(np.array([1 + offset, 1]))
     assert search.residual(1e-6) < 1e-6
-    minimize_with_restarts(lbfgs, search, 1e-6, cheap=True)
+    minimize_with_restarts(lbfgs, search, 1e-6, probe_widely=True)
     assert search.residual(1e-6) < 1e-6
 
 
