@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
 from iamkit._basics.errors import IamkitError
-from iamkit._basics.types import ByStep, Values
+from iamkit._basics.types import Values
 from iamkit._basics.warnings import collect_warnings
 from iamkit._contract.plugin import Constraint, Objective
 from iamkit._engine.events import FeedbackDraws
@@ -44,7 +45,7 @@ def example_feedback_draws(assembly: Assembly) -> FeedbackDraws:
     return FeedbackDraws(tuple(map(jnp.asarray, shocks)), never, never).with_event_dates(float(steps // 2))
 
 
-def one_path(assembly: Assembly, noise: ByStep, pulses: Values | None = None) -> Values:
+def one_path(assembly: Assembly, noise: jax.Array, pulses: Values | None = None) -> Values:
     """Return every variable of one path, and what objectives and constraints make of them."""
     rates = random_rates(assembly, noise) if assembly.one("discounting") else None
     values = PathRun(
