@@ -12,13 +12,13 @@ from iamkit._contract.model import Model
 from iamkit._contract.plugin import CostTransformation, Discounting, Metric, Plugin, Policy
 from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._solver.problem import Box
+from iamkit.testing._finite_differences import check_slopes
 from iamkit.testing._gradients import check_gradients
 from iamkit.testing._levers import check_honoured, check_pulled
 from iamkit.testing._martingales import check_martingales
-from iamkit.testing._pulses import check_pulses
+from iamkit.testing._pulse_response import check_pulses
 from iamkit.testing._regions import check_regions
-from iamkit.testing._runs import check_runs
-from iamkit.testing._slopes import check_slopes
+from iamkit.testing._single_path import check_runs
 from iamkit.testing._stand_ins import IdleStream, NoisyRates, SmallModel
 from iamkit.testing._trial import Trial, warnings_as_failures, without_warnings
 

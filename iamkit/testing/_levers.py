@@ -14,7 +14,7 @@ from iamkit._basics.errors import IamkitError
 from iamkit._contract.feedback import Feedback
 from iamkit._engine.loop import LEVER_PREFIX, Changes
 from iamkit._engine.path import PathRun
-from iamkit.testing._runs import check_causal
+from iamkit.testing._single_path import check_causal
 from iamkit.testing._trial import Trial, example_feedback_draws
 
 _PULSE = 1e-3

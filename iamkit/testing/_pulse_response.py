@@ -12,7 +12,7 @@ from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import Values
 from iamkit._engine.loop import Changes
 from iamkit._engine.path import PathRun
-from iamkit.testing._runs import check_causal
+from iamkit.testing._single_path import check_causal
 
 
 def check_pulses(assembly: Assembly, name: str) -> None:
