@@ -1,7 +1,7 @@
-"""The hooks: everything that a plug-in can answer.
+"""The pluggy hook specifications: one for each way in which a plug-in can act on a scenario.
 
-Each is called once, when a scenario is built. The answer is the plug-in itself or one of its fields,
-an object whose methods are pure functions of its fields. The base classes answer for you.
+Each hook is called once, when a scenario is built. It returns the plug-in itself or one of its fields: an object
+whose methods are pure functions of its fields. The base classes, such as `Policy`, already implement their hook.
 """
 
 # mypy: disable-error-code="empty-body"
@@ -26,39 +26,39 @@ hookspec = pluggy.HookspecMarker("iamkit")
 
 @hookspec
 def discount_curve() -> DiscountCurve:
-    """Give the deterministic discount curve. At most one; the default is the model's own."""
+    """Return the deterministic discount curve. A scenario has at most one; the default is the model's own."""
 
 
 @hookspec
 def discounting() -> Discounting:
-    """Give a rate process fitted to that curve. At most one; by default rates are deterministic."""
+    """Return a random rate process fitted to the curve. A scenario has at most one, and by default none."""
 
 
 @hookspec
 def policy() -> Policy:
-    """Give the rule for one control. One for each control; the default is free-form."""
+    """Return the rule for one control. Each control has one; the default is `FreeForm`."""
 
 
 @hookspec
 def feedback() -> Feedback:
-    """Change what happens: emissions, forcing, output, and costs as incurred. Any number, in the order attached."""
+    """Return what changes emissions, forcing, output or costs as incurred. Several act in the order attached."""
 
 
 @hookspec
 def cost_transformation() -> CostTransformation:
-    """Turn costs as incurred into costs as paid. Any number, applied in the order attached."""
+    """Return what turns costs as incurred into costs as paid. Several act in the order attached."""
 
 
 @hookspec
 def metrics() -> Metric:
-    """Add variables to the result, with access to derivatives of the run. Any number."""
+    """Return what adds variables to the result, and may differentiate the run. A scenario may have any number."""
 
 
 @hookspec
 def objective() -> Objective:
-    """Say what is maximised over paths. At most one; the default is expected welfare."""
+    """Return what `optimize` maximises. A scenario has at most one; the default is expected welfare."""
 
 
 @hookspec
 def constraints() -> Constraint:
-    """Restrict a variable during `optimize`. Any number."""
+    """Return a constraint on a variable during `optimize`. A scenario may have any number."""

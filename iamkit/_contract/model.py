@@ -20,14 +20,14 @@ from iamkit._contract.step import Step
 
 @attrs.frozen
 class Variable:
-    """What a variable of a result means.
+    """The unit, label and dimensions of a variable of a result.
 
     Attributes:
-        units: Its unit. Money states its price year.
-        long_name: A label for a reader.
-        dims: Its dimensions on one path. An array with one axis more gets `region` last.
-        additive: Regions add up, so a regional model also gets `world_<name>`.
-        discounted: It is proportional to the discount factor of its year, which standard errors must know.
+        units: Its unit, or `"1"` for a pure number. A unit of money includes the price year.
+        long_name: The label that plots and tables show.
+        dims: Its dimensions on one path. If the array has one more axis, that last axis is `region`.
+        additive: Whether the regions' values add up to the world's, which is then reported as `world_<name>`.
+        discounted: Whether it is proportional to the discount factor of its year. Standard errors allow for that.
     """
 
     units: str
@@ -39,13 +39,15 @@ class Variable:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Control(Component):
-    """The range of one control. `lower`, `upper` and `start` are numbers or arrays by step (and region).
+    """The range and the first guess of one control, in the unit of that control.
+
+    `lower`, `upper` and `start` are numbers, or arrays with the shape (steps,) or (steps, regions).
 
     Attributes:
         domain: The least and greatest values at which the equations hold. Every policy must respect them.
         lower: The lower bound of the default free-form policy.
-        upper: Its upper bound. Where the two are equal the control is fixed.
-        start: Its values before any fit. The first is the model's own first value, from which ramps start.
+        upper: The upper bound of that policy. Where the two are equal the control is fixed.
+        start: The control's values before any optimisation. Ramps start from the value in the first step.
     """
 
     domain: tuple[float | Scalar, float | Scalar]
@@ -57,8 +59,11 @@ class Control(Component):
 class Model(Component, abc.ABC):
     """An integrated assessment model: one path in plain `jax.numpy`, one step at a time.
 
-    Money flows are in trillions of `currency` per year and emissions in `emissions_unit` per year.
-    In a regional model, regional values are arrays with one entry for each of `regions`.
+    In each step the kernel calls `produce`, lets plug-ins change the costs, and calls `consume`. Welfare is the sum
+    over steps and regions of `utility` times the discount factor times the length of the step.
+
+    Money flows are in trillions of `currency` per year and emissions in `emissions_unit` per year. Output, emissions,
+    costs, consumption and utility have the shape () in a global model and (regions,) in a regional one.
 
     Attributes:
         currency: The currency with its price year, such as `"2010 USD"`.
@@ -74,7 +79,7 @@ class Model(Component, abc.ABC):
 
     @property
     def levers(self) -> tuple[str, ...]:
-        """The levers of a `Feedback` that the model honours. Override it, or set it as a class variable.
+        """The levers of a `Feedback` that the model supports. Override it, or set it as a class variable.
 
         | Lever | What `produce` must do |
         |---|---|
@@ -87,10 +92,14 @@ class Model(Component, abc.ABC):
 
     @abc.abstractmethod
     def default_grid(self) -> TimeGrid:
-        """Return the grid of the published model."""
+        """Return the time grid of the published model, which a scenario uses unless it is given another."""
 
     def check(self, grid: TimeGrid) -> None:
-        """Raise `IamkitError` if the model cannot run on `grid`. By default only its own grid is accepted."""
+        """Raise `IamkitError` if the model cannot run on a grid. By default only `default_grid()` is accepted.
+
+        Args:
+            grid: The time grid of the scenario.
+        """
         if grid != self.default_grid():
             raise IamkitError(
                 f"{type(self).__name__} is calibrated for {self.default_grid()} and cannot run on {grid}. "
@@ -98,67 +107,139 @@ class Model(Component, abc.ABC):
             )
 
     def check_plugins(self, plugins: Sequence[Component], grid: TimeGrid) -> None:
-        """Raise `IamkitError`, or warn, if an attached plug-in would give a misleading number on this model."""
+        """Raise `IamkitError`, or warn, if an attached plug-in would give a misleading number on this model.
+
+        Args:
+            plugins: The plug-ins, in the order attached.
+            grid: The time grid of the scenario.
+        """
 
     def check_rates(self, forward_rates: np.ndarray) -> None:
-        """Raise `IamkitError` if the model cannot take an attached curve, given its rate over each step."""
+        """Raise `IamkitError` if the model cannot run with an attached discount curve.
+
+        Args:
+            forward_rates: The curve's continuously compounded rate over each step, in 1/yr, with the shape (steps,).
+        """
 
     @abc.abstractmethod
     def discount_factors(self, times: np.ndarray) -> jax.Array:
-        """Return the model's own discount factors for utility, at `times` in years from its start."""
+        """Return the model's own discount factors for utility. An attached `DiscountCurve` replaces them.
+
+        Args:
+            times: Years since the date of the first step, as a vector.
+
+        Returns:
+            One factor for each of `times`. The factor at time 0 is 1.
+        """
 
     @abc.abstractmethod
     def controls(self, grid: TimeGrid) -> dict[str, Control]:
-        """Return the controls by name."""
+        """Return the model's decision variables, such as `abatement_rate` and `savings_rate`.
+
+        Args:
+            grid: The time grid of the scenario.
+
+        Returns:
+            The range and first guess of each control, by name.
+        """
 
     def variables(self) -> dict[str, Variable]:
-        """Declare which further values of `produce` and `consume` go into results, and any unusual control."""
+        """Declare which further values of `produce` and `consume` go into results, and any unusual control.
+
+        Returns:
+            The unit and label of each, by name. Output, emissions, consumption and utility need no entry.
+        """
         return {}
 
     def notes(self) -> dict[str, str]:
-        """Return what a reader of its results must know, such as the source of its data. It goes into their `attrs`."""
+        """Return what a reader of the model's results must know, such as the source of its data.
+
+        Returns:
+            Texts by name, which go into the `attrs` of a result's dataset.
+        """
         return {}
 
     def drivers(self, grid: TimeGrid) -> PyTree:
-        """Return exogenous arrays with one row for each step. Each step finds its row in `step.drivers`."""
+        """Return the exogenous time series, such as population. Each step finds its row in `step.drivers`.
+
+        Args:
+            grid: The time grid of the scenario.
+
+        Returns:
+            Any pytree of arrays whose first axis has one entry for each step, or `None`.
+        """
         return None
 
     @abc.abstractmethod
     def initial_state(self) -> Values:
-        """Return the state at the start of the first step."""
+        """Return the state at the start of the first step.
+
+        Returns:
+            Floats or pytrees of floats by name, such as capital and temperature, in units of the model's choice.
+        """
 
     @abc.abstractmethod
     def produce(self, state: Values, controls: Values, step: Step) -> Values:
-        """Run the first half of a step.
+        """Run the first half of a step: compute output, emissions and costs.
+
+        Add `step.emissions_pulse` to emissions before they reach the climate.
+
+        Args:
+            state: The state at the start of the step, laid out as in `initial_state`.
+            controls: This step's value of each of the model's controls, with the shape () or (regions,).
+            step: The date, this step's row of `drivers`, and the levers that feedbacks have set.
 
         Returns:
-            `gross_output`, `emissions`, each cost stream, and anything else that `consume` or the
-            result needs. Add `step.emissions_pulse` to emissions before they reach the climate.
+            Values by name. `gross_output` and each of `cost_streams` are in trillions of `currency` per year, and
+                `emissions` is in `emissions_unit` per year. Add whatever else `consume` or the result needs.
         """
 
     @abc.abstractmethod
     def consume(
         self, state: Values, controls: Values, flows: Values, costs: Values, step: Step
     ) -> tuple[Values, Values]:
-        """Run the second half of a step.
+        """Run the second half of a step: pay the costs, consume, invest and advance the state.
 
-        `flows` is what `produce` returned. `costs` holds the streams as paid, which may include
-        streams added by plug-ins, so subtract `sum(costs.values())` from output.
+        Add `step.consumption_pulse` to consumption before taking its utility.
+
+        Args:
+            state: The state at the start of the step, as in `produce`.
+            controls: The controls, as in `produce`.
+            flows: Everything that `produce` returned in this step.
+            costs: Each cost stream as paid, in trillions of `currency` per year. Plug-ins may change and add
+                streams, so subtract `sum(costs.values())` from output.
+            step: The date, this step's row of `drivers`, and the levers that feedbacks have set.
 
         Returns:
-            The values `consumption`, `utility` and any others, then the next state. Add
-            `step.consumption_pulse` to consumption before taking its utility.
+            Values by name. `consumption` is in trillions of `currency` per year, and `utility` is per year and
+                not discounted. Add any others that `variables` declares.
+            The state at the start of the next step, with the same keys and shapes as `state`.
         """
 
     def utility_weights(self, grid: TimeGrid) -> ArrayLike:
-        """Return the welfare weights inside each region's `utility`: one, by region, or by step and region.
+        """Return the welfare weights, such as Negishi weights, that each region's `utility` already includes.
 
         `Scenario.equilibrium` divides them out, since a region that acts for itself does not use them.
+
+        Args:
+            grid: The time grid of the scenario.
+
+        Returns:
+            Positive numbers with the shape (), (regions,) or (steps, regions).
         """
         return 1.0
 
     def abatement_at_price(self, price: ArrayLike, step: Step) -> Regional:
-        """Return the abatement rate whose marginal cost is `price`. Only `CarbonPrice` needs this."""
+        """Return the abatement rate whose marginal cost equals a carbon price. Only `CarbonPrice` needs this.
+
+        Args:
+            price: The price in `currency` per tonne of CO2, or of carbon if `emissions_unit` is `"GtC"`. It has the
+                shape () or (regions,).
+            step: The current step, with the model's own `drivers`.
+
+        Returns:
+            The share of emissions that is abated, in the shape of the control `abatement_rate` in one step.
+        """
         raise IamkitError(
             f"{type(self).__name__} does not say how abatement answers a carbon price. "
             "Define its `abatement_at_price` method, or use another policy."

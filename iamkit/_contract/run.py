@@ -14,7 +14,10 @@ from iamkit._contract.setting import Setting
 
 
 class Run(abc.ABC):
-    """One path of a scenario. `run[name]` is any variable by step, and `rerun` is there to be differentiated.
+    """One path of a scenario. A metric reads variables from it, and differentiates through `rerun`.
+
+    `run[name]` is any variable of the result, in its unit there and without the dimension `path`. Most have the shape
+    (steps,) or (steps, regions), and `run["welfare"]` is one number. `name in run` says whether a variable exists.
 
     The gradient of welfare with respect to emissions in every step, for instance, is
 
@@ -36,7 +39,10 @@ class Run(abc.ABC):
     @property
     @abc.abstractmethod
     def lagrangian(self) -> Scalar:
-        """Welfare less each limited variable at its shadow price. Outside `optimize` it equals welfare."""
+        """Welfare minus the sum of each constrained variable times its shadow price (its Lagrange multiplier).
+
+        It is one number. Outside `optimize` there are no shadow prices, and it equals welfare.
+        """
 
     @abc.abstractmethod
     def rerun(
@@ -46,18 +52,22 @@ class Run(abc.ABC):
         parameters: Mapping[str, ArrayLike] | None = None,
         hold: Literal["controls", "state"] | None = None,
     ) -> Run:
-        """Return the same path with small changes.
+        """Simulate the same path again, with the same random draws and with small changes.
 
-        Events keep their dates. The variables of the new run allow for the change in their chance, so it is
-        their mean over paths that is right.
+        Random events keep their dates. The variables of the new run are corrected by a likelihood ratio for the change
+        in the events' probability, so their mean over paths is right, though their value on one path is not.
 
         Args:
-            pulses: Additions by step to `consumption`, a control, a cost stream as paid, or one of the model's
-                levers, such as `emissions` in its own unit.
-                Emissions, consumption and costs need a value for each region.
-            parameters: Other values for some of `policy_parameters`.
-            hold: What stays as it is in this run. `"controls"` stops policies from reacting.
+            pulses: Amounts to add in each step, by name. A pulse of `consumption` or of a cost stream as paid is in
+                trillions of the model's currency per year, and one of `emissions` is in its `emissions_unit` per
+                year. Those have the shape of `run[name]`, which is (steps, regions) in a regional model. A control
+                or another of the model's levers takes a pulse in its own unit; `output_level` becomes 1 + pulse.
+            parameters: New values for some of `policy_parameters`, by dotted path.
+            hold: What keeps the values that it has in this run. `"controls"` stops policies from reacting.
                 `"state"` also stops a change from reaching later steps.
+
+        Returns:
+            The changed path.
         """
 
     @abc.abstractmethod
