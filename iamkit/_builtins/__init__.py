@@ -1,1 +1,1 @@
-"""The kernel's own plug-ins, written as a stranger would."""
+"""The plug-ins that come with the kernel. They derive from the same base classes as any other plug-in."""

@@ -13,7 +13,7 @@ from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import field
 from iamkit._basics.grid import SAME_DATE
 from iamkit._basics.types import Values
-from iamkit._builtins.pulses import GASES, steps_of, world, years_field
+from iamkit._builtins.pulses import GASES, steps_of, world_total, years_field
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Metric
 from iamkit._contract.run import Run
@@ -64,7 +64,7 @@ class AgencyScc(Metric):
             raise IamkitError('its name must serve as that of a variable. Use one like "scc_at_2_percent".')
         if self.years is None:
             raise IamkitError(f"it has no year of emission. Give one or more, as in years={grid.years[0]:g}.")
-        steps_of(self.years, grid)
+        steps_of(self.years, grid)  # raises if a year is not a date of the grid
         if self.horizon is not None and not self.years[-1] <= self.horizon <= grid.boundaries[-1]:
             raise IamkitError(
                 f"its horizon must be a calendar year from the last emission ({self.years[-1]:g}) to the end of the "
@@ -102,56 +102,76 @@ class AgencyScc(Metric):
         steps = steps_of(self.years, grid)
         marginal_utility = jnp.ones(len(grid))
         if self.elasticity is not None:
-            marginal_utility = (world(run["consumption"]) / world(run["population"])) ** -self.elasticity
+            consumption_per_head = world_total(run["consumption"]) / world_total(run["population"])
+            marginal_utility = consumption_per_head**-self.elasticity
         rate = jnp.log1p(self.rate) if self.compounding == "annual" else self.rate
+
+        # These three go by year of damage and year of emission.
         delay = grid.years[:, None] - grid.years[steps]
-        counts = (delay >= 0) & (grid.years[:, None] <= (self.horizon or np.inf) + SAME_DATE)
+        is_counted = (delay >= 0) & (grid.years[:, None] <= (self.horizon or np.inf) + SAME_DATE)
         discount = jnp.exp(-rate * np.maximum(delay, 0)) * marginal_utility[:, None] / marginal_utility[steps]
 
-        terms = self._marginal_damage(cast(PathRun, run), steps) * discount * counts * grid.lengths[:, None]
-        total, streams, weight = terms[0].sum(axis=0), terms[1:].sum(axis=1), marginal_utility[steps]
-        direct = streams.sum(axis=0)
+        damages = self._marginal_damage(cast(PathRun, run), steps)
+        present_values = damages * discount * is_counted * grid.lengths[:, None]
+        by_year = present_values[0]
+        total = by_year.sum(axis=0)
+        by_stream = present_values[1:].sum(axis=1)
+        path_weight = marginal_utility[steps]
+        direct = by_stream.sum(axis=0)
         return {
             self.name: total,
             f"direct_{self.name}": direct,
-            f"{self.name}_by_year": terms[0],
-            f"{self.name}_by_stream": jnp.vstack([streams, total - direct]),
-            "weighted sums": weight * jnp.stack([jnp.ones_like(total), total, direct]),
+            f"{self.name}_by_year": by_year,
+            f"{self.name}_by_stream": jnp.vstack([by_stream, total - direct]),
+            "weighted sums": path_weight * jnp.stack([jnp.ones_like(total), total, direct]),
         }
 
     def _marginal_damage(self, run: PathRun, steps: np.ndarray) -> jax.Array:
-        """Return the loss of consumption and then of each stream, per tonne, by year of damage and of emission."""
-        grid, gas = run.setting.grid, GASES[self.gas]
+        """Return the damage per year from one more tonne emitted in each of `steps`, by forward differentiation.
+
+        The shape is (1 + cost streams, years of damage, years of emission). The first entry is the loss of
+        consumption, and the others are the rise in each cost stream.
+        """
+        grid = run.setting.grid
+        gas = GASES[self.gas]
 
         def losses(path: Values) -> jax.Array:
+            # Costs are scaled to the output of the run without a pulse, so only a change in their share counts.
             scale = run["gross_output"] / path["gross_output"]
-            costs = [world(scale * path[stream]) for stream in run.setting.cost_streams]
-            return jnp.stack([-world(path["consumption"]), *costs])
+            costs = [world_total(scale * path[stream]) for stream in run.setting.cost_streams]
+            return jnp.stack([-world_total(path["consumption"]), *costs])
 
-        def after(masses: jax.Array) -> jax.Array:
-            moved = cast(PathRun, gas.emit(run, jnp.zeros(len(grid)).at[steps].add(masses / grid.lengths[steps]))).steps
-            if "probability" not in moved:
-                return losses(moved)
-            # A likelier event is a small chance of a large loss, which marginal utility alone would overvalue.
-            here, eventless = losses(run.steps), losses(run.without_events().steps)
-            at_stake = (here - eventless) * _mean_marginal_utility(eventless[0] / here[0], self.elasticity)
-            return losses(moved) + likelihood_ratio(moved["probability"], run.steps["probability"]) * at_stake
+        def losses_after_pulses(masses: jax.Array) -> jax.Array:
+            rates = jnp.zeros(len(grid)).at[steps].add(masses / grid.lengths[steps])
+            pulsed = cast(PathRun, gas.emit(run, rates)).steps
+            if "probability" not in pulsed:
+                return losses(pulsed)
+            # A pulse makes events likelier. That is a small chance of a large loss, which the marginal utility after
+            # the event would overvalue, so the loss is valued at the mean marginal utility over its whole size.
+            with_events = losses(run.steps)
+            without_events = losses(run.without_events().steps)
+            event_loss = with_events - without_events
+            event_loss *= _mean_marginal_utility(without_events[0] / with_events[0], self.elasticity)
+            return losses(pulsed) + likelihood_ratio(pulsed["probability"], run.steps["probability"]) * event_loss
 
-        return gas.per_tonne * jax.jacfwd(after)(jnp.zeros(len(steps)))
+        return gas.per_tonne * jax.jacfwd(losses_after_pulses)(jnp.zeros(len(steps)))
 
     def combine(self, means: Values, setting: Setting) -> Values:
-        weight, total, direct = means["weighted sums"]
+        mean_weight, weighted_total, weighted_direct = means["weighted sums"]
         return {
-            f"certainty_equivalent_{self.name}": total / weight,
-            f"certainty_equivalent_direct_{self.name}": direct / weight,
+            f"certainty_equivalent_{self.name}": weighted_total / mean_weight,
+            f"certainty_equivalent_direct_{self.name}": weighted_direct / mean_weight,
         }
 
 
 def _mean_marginal_utility(ratio: jax.Array, elasticity: float | None) -> jax.Array | float:
-    """Return the mean of x^(−η) over x from 1 to `ratio`."""
+    """Return the mean of x^(−η) over x from 1 to `ratio`, with η the elasticity."""
+    if elasticity is None:
+        return 1.0
+    return _exprel((1 - elasticity) * jnp.log(ratio)) / _exprel(jnp.log(ratio))
 
-    def growth(x: jax.Array) -> jax.Array:
-        safe = jnp.where(abs(x) < 1e-8, 1.0, x)
-        return jnp.where(abs(x) < 1e-8, 1 + x / 2, jnp.expm1(safe) / safe)
 
-    return 1.0 if elasticity is None else growth((1 - elasticity) * jnp.log(ratio)) / growth(jnp.log(ratio))
+def _exprel(x: jax.Array) -> jax.Array:
+    """Return (exp(x) − 1) / x, as `scipy.special.exprel` does. Near 0 its Taylor series keeps the gradient finite."""
+    safe = jnp.where(abs(x) < 1e-8, 1.0, x)
+    return jnp.where(abs(x) < 1e-8, 1 + x / 2, jnp.expm1(safe) / safe)

@@ -12,12 +12,17 @@ from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import field
 from iamkit._basics.grid import SAME_DATE, TimeGrid
 from iamkit._basics.types import Values
-from iamkit._builtins.pulses import world
-from iamkit._builtins.risk import Span, highest_mean, span_field
+from iamkit._builtins.pulses import world_total
+from iamkit._builtins.risk import Span, span_field, upper_tail_mean
 from iamkit._contract.model import Variable
 from iamkit._contract.plugin import Constraint, Metric
 from iamkit._contract.run import Run
 from iamkit._contract.setting import Setting
+
+
+def _year_in_name(year: float) -> str:
+    """Write a year so that it can be part of an identifier: 2020.5 becomes "2020p5"."""
+    return f"{year:.10g}".replace(".", "p")
 
 
 @attrs.frozen
@@ -41,13 +46,24 @@ class CarbonBudget(Metric, Constraint):
 
     @property
     def variable(self) -> str:
-        start, end = (None if year is None else f"{year:.10g}".replace(".", "p") for year in self.years or (None, None))
-        span = f"_{start}_to_{end}" if start and end else f"_from_{start}" if start else f"_to_{end}" if end else ""
-        return f"cumulative_world_emissions{span}"
+        name = "cumulative_world_emissions"
+        start, end = self.years or (None, None)
+        if start is not None and end is not None:
+            return f"{name}_{_year_in_name(start)}_to_{_year_in_name(end)}"
+        if start is not None:
+            return f"{name}_from_{_year_in_name(start)}"
+        if end is not None:
+            return f"{name}_to_{_year_in_name(end)}"
+        return name
 
     def _years_counted(self, grid: TimeGrid) -> np.ndarray:
+        """Return how many years of each step lie within `years`."""
         start, end = self.years or (None, None)
-        return np.diff(np.clip(grid.boundaries, -np.inf if start is None else start, np.inf if end is None else end))
+        if start is None:
+            start = -np.inf
+        if end is None:
+            end = np.inf
+        return np.diff(np.clip(grid.boundaries, start, end))
 
     def check(self, setting: Setting) -> None:
         first, last = setting.grid.boundaries[[0, -1]]
@@ -55,7 +71,8 @@ class CarbonBudget(Metric, Constraint):
             raise IamkitError(
                 f"its years cover no time between {first:g} and {last:g}. Give a start and a later end on the grid."
             )
-        if any(year is not None and not first - SAME_DATE <= year <= last + SAME_DATE for year in self.years or ()):
+        stated_years = [year for year in self.years or () if year is not None]
+        if not all(first - SAME_DATE <= year <= last + SAME_DATE for year in stated_years):
             warn(
                 f"The years of a CarbonBudget reach beyond the run, so only emissions between {first:g} and {last:g} "
                 "count. Give years within those, and take what is emitted outside them off the total."
@@ -65,7 +82,8 @@ class CarbonBudget(Metric, Constraint):
         return {self.variable: Variable(setting.model.emissions_unit, "Cumulative emissions (world)", dims=())}
 
     def measure(self, run: Run) -> Values:
-        return {self.variable: world(run["emissions"]) @ self._years_counted(run.setting.grid)}
+        return {self.variable: world_total(run["emissions"]) @ self._years_counted(run.setting.grid)}
 
     def excess(self, values: jax.Array, setting: Setting, weights: jax.Array | None = None) -> jax.Array:
-        return jnp.reshape(highest_mean(values, self.tail, weights) - self.total, (1,))
+        emitted = upper_tail_mean(values, self.tail, weights)
+        return jnp.reshape(emitted - self.total, (1,))

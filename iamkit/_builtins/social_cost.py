@@ -1,4 +1,4 @@
-"""The social cost of carbon and of other gases, in welfare."""
+"""The social cost of carbon and of other gases, as the marginal rate of substitution of consumption for emissions."""
 
 from __future__ import annotations
 
@@ -24,8 +24,8 @@ class SocialCostOfCarbon(Metric):
 
     Adds scc(t) = −1000 · (∂W/∂E(t)) / (∂W/∂C(t)), for all years from one backward pass.
 
-    W is the whole welfare, with controls held fixed. After `optimize` under a `Limit` or a `CarbonBudget` it
-    includes the shadow price. Also adds:
+    W is welfare, E emissions and C consumption, and the controls are held fixed.
+    After `optimize` under a `Limit` or a `CarbonBudget`, W includes the shadow price. Also adds:
 
     - `discounted_scc`, the same relative to the numéraire.
     - `certainty_equivalent_scc`, the ratio of the two expected derivatives. Under uncertainty `scc`
@@ -51,24 +51,33 @@ class SocialCostOfCarbon(Metric):
         return "To count them, use a finite pulse, as in SocialCostOfCarbon(pulse=100, years=...)."
 
     def _gases(self, setting: Setting) -> dict[str, Gas]:
+        """Return the gases to report on this model, by the name of the variable that holds their social cost."""
         if self.pulse is not None:
             return {"pulse_scc": GASES["co2"]}
-        others = {name: gas for name, gas in GASES.items() if name != "co2" and gas.lever in setting.model.levers}
-        return {"scc": GASES["co2"]} | {f"social_cost_of_{name}": gas for name, gas in others.items()}
+        gases = {"scc": GASES["co2"]}
+        for name, gas in GASES.items():
+            if name != "co2" and gas.lever in setting.model.levers:
+                gases[f"social_cost_of_{name}"] = gas
+        return gases
 
     def check(self, setting: Setting) -> None:
         if self.pulse is None and self.years is not None:
             raise IamkitError("`years` dates a pulse, and the derivative covers all years. Give `pulse`, or neither.")
-        steps_of(self.years, setting.grid)
+        steps_of(self.years, setting.grid)  # raises if a year is not a date of the grid
 
     def coordinates(self, setting: Setting) -> dict[str, np.ndarray]:
-        return {} if self.pulse is None else {"scc_year": setting.grid.years[steps_of(self.years, setting.grid)]}
+        if self.pulse is None:
+            return {}
+        return {"scc_year": setting.grid.years[steps_of(self.years, setting.grid)]}
 
     def variables(self, setting: Setting) -> dict[str, Variable]:
-        variables, dims = {}, ("year",) if self.pulse is None else ("scc_year",)
+        dims = ("year",) if self.pulse is None else ("scc_year",)
+        variables = {}
         for name, gas in self._gases(setting).items():
-            unit, title = gas.unit(setting.model), f"Social cost of {gas.title}"
-            title += "" if self.pulse is None else " by a finite pulse"
+            unit = gas.unit(setting.model)
+            title = f"Social cost of {gas.title}"
+            if self.pulse is not None:
+                title += " by a finite pulse"
             variables[name] = Variable(unit, title, dims=dims)
             if self.pulse is None:
                 variables[f"discounted_{name}"] = Variable(unit, f"{title} relative to the numéraire", discounted=True)
@@ -78,43 +87,62 @@ class SocialCostOfCarbon(Metric):
         return variables
 
     def measure(self, run: Run) -> Values:
-        setting, gases, zero = run.setting, self._gases(run.setting), jnp.zeros_like(run["emissions"])
-        levers = [gas.lever for gas in gases.values() if self.pulse is None]
-        marginal = jax.grad(lambda pulses: run.rerun(pulses=pulses, hold="controls").lagrangian)(
-            {lever: zero if lever == "emissions" else jnp.zeros(len(zero)) for lever in levers} | {"consumption": zero}
-        )
+        setting = run.setting
+        gases = self._gases(setting)
+        gradient = _welfare_gradient(run, [gas.lever for gas in gases.values()] if self.pulse is None else [])
         steps = slice(None) if self.pulse is None else steps_of(self.years, setting.grid)
-        value = marginal["consumption"][steps]
-        values = {"value": value}
+        consumption_value = gradient["consumption"][steps]  # ∂W/∂C
+        # `value` and `harm_<name>` are not declared as variables. They go to `combine`, which divides their means.
+        values = {"value": consumption_value}
         for name, gas in gases.items():
-            harm = -gas.per_tonne * (marginal[gas.lever] if self.pulse is None else self._difference(run, self.pulse))
-            harm = harm[:, None] if harm.ndim < value.ndim else harm
-            values |= {name: harm / value, f"harm_{name}": harm}
             if self.pulse is None:
-                values[f"discounted_{name}"] = harm / value * setting.per_step(run["discount_factor"], zero.shape)
+                welfare_loss = -gas.per_tonne * gradient[gas.lever]
+            else:
+                welfare_loss = -gas.per_tonne * self._finite_difference(run, self.pulse)
+            if welfare_loss.ndim < consumption_value.ndim:  # one pulse for the world, valued in each region
+                welfare_loss = welfare_loss[:, None]
+            values[name] = welfare_loss / consumption_value
+            values[f"harm_{name}"] = welfare_loss
+            if self.pulse is None:
+                discount_factor = setting.per_step(run["discount_factor"], consumption_value.shape)
+                values[f"discounted_{name}"] = values[name] * discount_factor
             if setting.model.regions:
-                share = consumption_shares(run)[steps]
-                values[f"world_{name}"] = (harm * share).sum(axis=1) / (value * share).sum(axis=1)
+                shares = consumption_shares(run)[steps]
+                values[f"world_{name}"] = (welfare_loss * shares).sum(axis=1) / (consumption_value * shares).sum(axis=1)
         return values
 
-    def _difference(self, run: Run, pulse: float) -> jax.Array:
-        """Return the change in welfare for each unit of the rate that emits the pulse in each of the years."""
+    def _finite_difference(self, run: Run, pulse: float) -> jax.Array:
+        """Return the finite-difference counterpart of ∂W/∂E in each of `years`, with E a flow per year."""
         grid = run.setting.grid
         steps = steps_of(self.years, grid)
 
-        def welfare(step: jax.Array) -> jax.Array:
+        def welfare_with_pulse_in(step: jax.Array) -> jax.Array:
             rates = jnp.where(jnp.arange(len(grid)) == step, pulse / grid.lengths, 0.0)
             return GASES["co2"].emit(run, rates).lagrangian
 
         # Step −1 is the run without a pulse. It goes through the same code, so that rounding cancels.
-        reached = jax.lax.map(welfare, np.append(-1, steps))
-        return (reached[1:] - reached[0]) * grid.lengths[steps] / pulse
+        welfare = jax.lax.map(welfare_with_pulse_in, np.append(-1, steps))
+        return (welfare[1:] - welfare[0]) * grid.lengths[steps] / pulse
 
     def combine(self, means: Values, setting: Setting) -> Values:
-        names = list(self._gases(setting))
-        if self.years is None and not means[f"harm_{names[0]}"].any():
+        losses = {name: means[f"harm_{name}"] for name in self._gases(setting)}
+        carbon_loss = losses["scc" if self.pulse is None else "pulse_scc"]
+        if self.years is None and not carbon_loss.any():
             warn(
                 "The social cost of carbon is 0 in every year. Unless emissions really do no harm here, "
                 "make the model add `step.emissions_pulse` to its emissions."
             )
-        return {f"certainty_equivalent_{name}": np.divide(means[f"harm_{name}"], means["value"]) for name in names}
+        return {f"certainty_equivalent_{name}": np.divide(loss, means["value"]) for name, loss in losses.items()}
+
+
+def _welfare_gradient(run: Run, levers: list[str]) -> Values:
+    """Return the gradient of the Lagrangian with respect to consumption and the levers, with controls held fixed."""
+    zeros = jnp.zeros_like(run["emissions"])
+    # Of the levers, only `emissions` goes by region.
+    no_pulses = {lever: zeros if lever == "emissions" else jnp.zeros(len(zeros)) for lever in levers}
+    no_pulses["consumption"] = zeros
+
+    def lagrangian(pulses: Values) -> jax.Array:
+        return run.rerun(pulses=pulses, hold="controls").lagrangian
+
+    return jax.grad(lagrangian)(no_pulses)
