@@ -1,4 +1,4 @@
-"""A lever that is declared must reach the run."""
+"""Checks that each lever which a model or a feedback declares has an effect on the run."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.requirements import instruction_for_lever
 from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
+from iamkit._basics.types import Values
 from iamkit._contract.feedback import Feedback
 from iamkit._engine.loop import LEVER_PREFIX, Changes
 from iamkit._engine.path import PathRun
@@ -20,48 +21,69 @@ from iamkit.testing._trial import Trial, example_feedback_draws
 _PULSE = 1e-3
 
 
-def check_honoured(assembly: Assembly, levers: Iterable[str]) -> None:
-    """Pull each of the model's levers a little in one step."""
-    name, middle = type(assembly.model).__name__, len(assembly.grid) // 2
+def check_model_levers(assembly: Assembly, levers: Iterable[str]) -> None:
+    """Give each lever a small pulse in the middle step. The model must respond to it, and no earlier than that."""
+    name = type(assembly.model).__name__
+    middle = len(assembly.grid) // 2
+    no_pulses = {lever: _zero_pulse(assembly, lever) for lever in levers}
+    if not no_pulses:
+        return
     run = jit(lambda pulses: PathRun(assembly, changes=Changes(pulses)).steps, "once")
-    regions = (len(assembly.model.regions),) * bool(assembly.model.regions)
-    none = {lever: np.zeros((len(assembly.grid), *regions * (lever == "emissions"))) for lever in levers}
-    plain = jax.device_get(run(none)) if none else {}
-    for lever, zeros in none.items():
+    baseline = jax.device_get(run(no_pulses))
+    for lever, zeros in no_pulses.items():
         pulse = zeros.copy()
         pulse[middle] = _PULSE
-        after = jax.device_get(run(none | {lever: pulse}))
-        check_causal(name, "utility", plain["utility"][:middle], after["utility"][:middle], lever)
+        pulsed = jax.device_get(run(no_pulses | {lever: pulse}))
+        check_causal(name, "utility", baseline["utility"][:middle], pulsed["utility"][:middle], lever)
+        target = _affected_variable(lever, baseline)
         if lever == "output_level":
-            target = "gross_output"
-            reached = np.allclose(after[target][middle], (1 + _PULSE) * plain[target][middle], rtol=1e-9, atol=0)
+            responds = np.allclose(pulsed[target][middle], (1 + _PULSE) * baseline[target][middle], rtol=1e-9, atol=0)
         else:
-            target = "emissions" if lever == "emissions" else "temperature" if "temperature" in plain else "welfare"
-            reached = not np.array_equal(after[target], plain[target])
-        if not reached:
+            responds = not np.array_equal(pulsed[target], baseline[target])
+        if not responds:
             raise IamkitError(
                 f"{name} declares the lever {lever!r}, but it does not reach {target} as it should. In `produce`, "
                 f"{instruction_for_lever(lever)}, or take it out of `levers`."
             )
 
 
-def check_pulled(trial: Trial, feedback: Feedback) -> None:
-    """A feedback must move each of its levers, with its controls half open and after its event."""
-    assembly, setting = trial.assembly, trial.assembly.setting()
-    opened = {}
+def _zero_pulse(assembly: Assembly, lever: str) -> np.ndarray:
+    if lever == "emissions" and assembly.model.regions:
+        return np.zeros((len(assembly.grid), len(assembly.model.regions)))
+    return np.zeros(len(assembly.grid))
+
+
+def _affected_variable(lever: str, values: Values) -> str:
+    """Return the name of the variable that the lever must change."""
+    if lever == "output_level":
+        return "gross_output"
+    if lever == "emissions":
+        return "emissions"
+    return "temperature" if "temperature" in values else "welfare"
+
+
+def check_feedback_levers(trial: Trial, feedback: Feedback) -> None:
+    """Check that a feedback moves each of its levers in some step, and that the model responds to them.
+
+    To give the feedback a reason to act, its controls are raised halfway to their upper bound and its event happens.
+    """
+    assembly = trial.assembly
+    setting = assembly.setting()
+    raised_controls = {}
     for name in feedback.controls(assembly.grid):
         start, upper = np.asarray(setting.controls[name].start), np.asarray(setting.controls[name].upper)
-        opened[name] = start + np.where(np.isfinite(upper), (upper - start) / 2, 1)
-    steps = jit(
-        lambda: (
-            PathRun(assembly, changes=Changes(controls=opened), feedback_draws=example_feedback_draws(assembly)).steps
-        ),
-        "once",
-    )()
+        raised_controls[name] = start + np.where(np.isfinite(upper), (upper - start) / 2, 1)
+
+    def run() -> Values:
+        changes = Changes(controls=raised_controls)
+        return PathRun(assembly, changes=changes, feedback_draws=example_feedback_draws(assembly)).steps
+
+    values = jit(run, "once")()
     for lever in feedback.levers:
-        if (np.asarray(steps[LEVER_PREFIX + lever]) == (lever == "output_level")).all():
+        neutral_value = 1 if lever == "output_level" else 0
+        if (np.asarray(values[LEVER_PREFIX + lever]) == neutral_value).all():
             raise IamkitError(
                 f"{trial.name} declares the lever {lever!r}, but leaves it at rest in every step. Return its value "
                 "from `pull` and hand on the state, check it with fields at which it acts, or take it out of `levers`."
             )
-    check_honoured(assembly, feedback.levers)
+    check_model_levers(assembly, feedback.levers)

@@ -1,4 +1,4 @@
-"""A rate process must agree with its curve."""
+"""The martingale test of a rate process: its discount factors must match the curve on average."""
 
 from __future__ import annotations
 
@@ -10,21 +10,27 @@ from iamkit._basics.errors import IamkitError
 from iamkit._engine.rates import random_rates
 from iamkit._engine.sampling.random import Noise
 
+_PATHS = 2048
+
 
 def check_martingales(assembly: Assembly, name: str) -> None:
-    """Discount factors must match the curve on average, before the kernel rescales them."""
-    paths = 2048
-    noise = Noise(assembly.grid.from_date_to_date, assembly.one("discounting").noise_size(), paths, 0)(np.arange(paths))
-    surprise = np.asarray(
-        jax.jit(jax.vmap(lambda draws: random_rates(assembly, draws).relative_discount, in_axes=-1))(noise)
-    )
-    # Far dates hang on rare paths, so a sample can judge only those where the spread is modest.
-    spread = surprise.std(axis=0)
-    off = (abs(surprise.mean(axis=0) - 1) > 5 * spread / np.sqrt(paths) + 1e-9) & np.logical_and.accumulate(spread < 1)
-    if off.any():
-        at = off.argmax()
+    """Check that the mean discount factor, before the kernel rescales it, is within five standard errors of exact."""
+    noise_size = assembly.one("discounting").noise_size()
+    noise = Noise(assembly.grid.from_date_to_date, noise_size, _PATHS, 0)(np.arange(_PATHS))
+
+    def relative_discount(draws: jax.Array) -> jax.Array:
+        return random_rates(assembly, draws).relative_discount
+
+    ratios = np.asarray(jax.jit(jax.vmap(relative_discount, in_axes=-1))(noise))  # by path and step, with the mean 1
+    deviation = ratios.std(axis=0)
+    is_biased = abs(ratios.mean(axis=0) - 1) > 5 * deviation / np.sqrt(_PATHS) + 1e-9
+    # The mean at far dates depends on rare paths, so a sample can test it only while the deviation is modest.
+    is_testable = np.logical_and.accumulate(deviation < 1)
+    failed = is_biased & is_testable
+    if failed.any():
+        step = failed.argmax()
         raise IamkitError(
-            f"The mean discount factor of {name} in {assembly.grid.years[at]:g} is {surprise[:, at].mean():.4g} times "
-            "the curve. Fit its drift to `setting.discount_factors`, or state the true mean in "
+            f"The mean discount factor of {name} in {assembly.grid.years[step]:g} is {ratios[:, step].mean():.4g} "
+            "times the curve. Fit its drift to `setting.discount_factors`, or state the true mean in "
             "`expected_discount_factors`."
         )

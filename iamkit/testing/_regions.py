@@ -1,4 +1,4 @@
-"""A plug-in must give the same world totals when an economy is split into identical regions."""
+"""Checks that a plug-in gives the same world totals when an economy is split into identical regions."""
 
 from __future__ import annotations
 
@@ -15,40 +15,49 @@ from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit.testing._stand_ins import SmallModel, SplitModel
 from iamkit.testing._trial import Trial, one_path, warnings_as_failures
 
+_REMEDY = "Or refuse a model that has `regions` in `check`."
+
 
 def check_regions(trial: Trial, values: Values) -> None:
-    """`values` are those of the trial's first path."""
+    """Compare the plug-in on `SmallModel` and on `SplitModel`. `values` are those of the trial's first path."""
     assembly, name = trial.assembly, trial.name
-    hooks = {hook for hook, place in assembly.slots if place[0] == trial.key}
-    if hooks <= {"discount_curve", "discounting", "objective"}:
+    hooks = {hook for hook, location in assembly.slots if location[0] == trial.key}
+    if hooks <= {"discount_curve", "discounting", "objective"}:  # these never see a regional value
         return
 
-    def on(model: Model) -> Assembly:
+    def with_model(model: Model) -> Assembly:
         return assembly_of(Scenario(model, assembly.grid).attach(*assembly.attached))
 
     def run(assembly: Assembly) -> Values:
-        return jax.device_get(jit(lambda *given: one_path(*given), "once")(assembly, trial.noise[0]))
+        # A new function makes JAX trace the author's code again, and only tracing gives the warnings.
+        return jax.device_get(jit(lambda *arguments: one_path(*arguments), "once")(assembly, trial.noise[0]))
 
     try:
-        split = on(SplitModel())
+        split = with_model(SplitModel())
         if type(assembly.model) is not SmallModel or assembly.default_policies != split.default_policies:
-            values = run(on(SmallModel()))
+            values = run(with_model(SmallModel()))
     except IamkitError:
-        return  # It refuses regions, or needs more than the small model has.
-    remedy = "Or refuse a model that has `regions` in `check`."
+        return  # The plug-in refuses regions, or needs more than the small model has.
     try:
         with warnings_as_failures():
-            totals = run(split)
+            split_values = run(split)
     except IamkitError as error:
-        raise IamkitError(f"{name} fails on a model with regions: {error} {remedy}") from error
+        raise IamkitError(f"{name} fails on a model with regions: {error} {_REMEDY}") from error
     for key in scenario_variables(split, split.setting()):
-        total, whole = totals.get(f"world_{key}", totals.get(key)), values.get(key)
-        if whole is None or total is None or total.shape != whole.shape or not np.isfinite(whole).all():
-            continue
-        if not np.allclose(total, whole, rtol=1e-6, atol=1e-9 * abs(whole).max(initial=0) + 1e-12):
-            at = np.argmax(~np.isclose(total, whole, rtol=1e-6, atol=0))
-            raise IamkitError(
-                f"With {name}, the world's {key} is {whole.flat[at]:.6g} in one economy, but {total.flat[at]:.6g} when "
-                f"that is split into {len(SplitModel.regions)} identical regions. A single number counts once for "
-                f"each region: share a world amount out, as by `step.gross_output / step.gross_output.sum()`. {remedy}"
-            )
+        expected = values.get(key)
+        total = split_values.get(f"world_{key}", split_values.get(key))
+        if expected is not None and total is not None:
+            _check_same_total(name, key, expected, total)
+
+
+def _check_same_total(name: str, key: str, expected: np.ndarray, total: np.ndarray) -> None:
+    """Compare a variable in one economy with its world total over the regions, if the two are comparable."""
+    if total.shape != expected.shape or not np.isfinite(expected).all():
+        return
+    if not np.allclose(total, expected, rtol=1e-6, atol=1e-9 * abs(expected).max(initial=0) + 1e-12):
+        index = np.argmax(~np.isclose(total, expected, rtol=1e-6, atol=0))
+        raise IamkitError(
+            f"With {name}, the world's {key} is {expected.flat[index]:.6g} in one economy, but {total.flat[index]:.6g} "
+            f"when that is split into {len(SplitModel.regions)} identical regions. A single number counts once for "
+            f"each region: share a world amount out, as by `step.gross_output / step.gross_output.sum()`. {_REMEDY}"
+        )

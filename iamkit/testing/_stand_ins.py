@@ -1,14 +1,16 @@
-"""A small model, rate process and cost stream against which others are checked."""
+"""Test fixtures: a small model to check plug-ins on, and two plug-ins that the checks attach."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
 
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.math import power
-from iamkit._basics.types import Values
+from iamkit._basics.types import PyTree, Values
 from iamkit._contract.model import Control, Model, Variable
 from iamkit._contract.plugin import CostTransformation, Discounting
 from iamkit._contract.setting import Setting
@@ -17,7 +19,7 @@ from iamkit._contract.step import Step
 
 @attrs.frozen
 class SmallModel(Model):
-    """Growth, and warming in proportion to cumulative emissions. It is not calibrated to anything."""
+    """A growth model with warming in proportion to cumulative emissions. It is not calibrated to anything."""
 
     currency: ClassVar[str] = "2020 USD"
     levers: ClassVar[tuple[str, ...]] = ("emissions", "forcing", "output_level", "ch4_emissions", "n2o_emissions")
@@ -29,7 +31,7 @@ class SmallModel(Model):
     def check(self, grid: TimeGrid) -> None:
         """Accept any grid."""
 
-    def discount_factors(self, times: Any) -> jax.Array:
+    def discount_factors(self, times: np.ndarray) -> jax.Array:
         return jnp.exp(-0.02 * times)
 
     def controls(self, grid: TimeGrid) -> dict[str, Control]:
@@ -45,7 +47,8 @@ class SmallModel(Model):
         return {"capital": 250.0, "temperature": 1.2}
 
     def produce(self, state: Values, controls: Values, step: Step) -> Values:
-        output, rate = 20 * power(state["capital"], 0.3) * step.output_level, controls["abatement_rate"]
+        output = 20 * power(state["capital"], 0.3) * step.output_level
+        rate = controls["abatement_rate"]
         gases = 1e-4 * step.extra_gases.get("ch4", 0) + 1e-3 * step.extra_gases.get("n2o", 0)
         return {
             "gross_output": output,
@@ -61,17 +64,17 @@ class SmallModel(Model):
     ) -> tuple[Values, Values]:
         net = flows["gross_output"] - sum(costs.values())
         consumption = (1 - controls["savings_rate"]) * net + step.consumption_pulse
-        following = self._following(state, controls["savings_rate"] * net, flows, step)
-        return {"consumption": consumption, "utility": jnp.log(consumption)}, following
+        next_state = self._next_state(state, controls["savings_rate"] * net, flows, step)
+        return {"consumption": consumption, "utility": jnp.log(consumption)}, next_state
 
-    def _following(self, state: Values, investment: jax.Array, flows: Values, step: Step) -> Values:
+    def _next_state(self, state: Values, investment: jax.Array, flows: Values, step: Step) -> Values:
         return {
             "capital": 0.9**step.length * state["capital"] + step.length * investment,
             "temperature": state["temperature"]
             + step.length * (0.00045 * jnp.sum(flows["emissions"]) + flows.get("other_warming", 0)),
         }
 
-    def abatement_at_price(self, price: Any, step: Step) -> jax.Array:
+    def abatement_at_price(self, price: ArrayLike, step: Step) -> jax.Array:
         return power(price * 0.35 / 150, 0.5)
 
 
@@ -84,7 +87,10 @@ class SplitModel(SmallModel):
     def controls(self, grid: TimeGrid) -> dict[str, Control]:
         ones = jnp.ones((len(grid), len(self.regions)))
         controls = SmallModel.controls(self, grid)
-        return {name: attrs.evolve(one, start=ones * jnp.reshape(one.start, (-1, 1))) for name, one in controls.items()}
+        return {
+            name: attrs.evolve(control, start=ones * jnp.reshape(control.start, (-1, 1)))
+            for name, control in controls.items()
+        }
 
     def produce(self, state: Values, controls: Values, step: Step) -> Values:
         count = len(self.regions)
@@ -96,10 +102,11 @@ class SplitModel(SmallModel):
     def consume(
         self, state: Values, controls: Values, flows: Values, costs: Values, step: Step
     ) -> tuple[Values, Values]:
-        count, net = len(self.regions), flows["gross_output"] - sum(costs.values())
+        count = len(self.regions)
+        net = flows["gross_output"] - sum(costs.values())
         consumption = (1 - controls["savings_rate"]) * net + step.consumption_pulse
-        following = self._following(state, (controls["savings_rate"] * net).sum(), flows, step)
-        return {"consumption": consumption, "utility": jnp.log(count * consumption) / count}, following
+        next_state = self._next_state(state, (controls["savings_rate"] * net).sum(), flows, step)
+        return {"consumption": consumption, "utility": jnp.log(count * consumption) / count}, next_state
 
 
 @attrs.frozen
@@ -108,31 +115,33 @@ class NoisyRates(Discounting):
 
     short_rate_model: ClassVar[bool] = True
 
-    def drivers(self, setting: Setting) -> Any:
+    def drivers(self, setting: Setting) -> tuple[jax.Array, jax.Array, jax.Array]:
         curve = setting.discount_factors
         return setting.forward_rates, curve[:-1], curve[setting.bond_dates]
 
     def noise_size(self) -> int:
         return 1
 
-    def start(self, setting: Setting) -> Any:
+    def start(self, setting: Setting) -> float:
         return 0.0
 
-    def advance(self, state: Any, noise: jax.Array, step: Step) -> Any:
+    def advance(self, state: jax.Array, noise: jax.Array, step: Step) -> jax.Array:
         return 0.002 * noise[0]
 
-    def rates(self, state: Any, step: Step) -> tuple[jax.Array, jax.Array]:
-        return step.drivers[0] + state, step.drivers[1]
+    def rates(self, state: jax.Array, step: Step) -> tuple[jax.Array, jax.Array]:
+        forward_rate, discount_now, _ = step.drivers
+        return forward_rate + state, discount_now
 
-    def bond_prices(self, state: Any, step: Step) -> jax.Array:
-        return step.drivers[2] / step.drivers[1]
+    def bond_prices(self, state: None, step: Step) -> jax.Array:
+        _, discount_now, discount_at_maturity = step.drivers
+        return discount_at_maturity / discount_now
 
 
 @attrs.frozen
 class IdleStream(CostTransformation):
-    """Adds a stream that the model has never heard of."""
+    """Adds a cost stream that is always zero, so that a check can test whether a model pays streams of plug-ins."""
 
     added_streams: ClassVar[tuple[str, ...]] = ("added_cost",)
 
-    def update(self, costs: Values, state: Any, step: Step) -> tuple[Values, Any]:
+    def update(self, costs: Values, state: PyTree, step: Step) -> tuple[Values, PyTree]:
         return costs, state
