@@ -32,7 +32,7 @@ class Setting:
     """The scenario that a plug-in is attached to.
 
     Attributes:
-        model: The model. Use only what `Model` defines, and the plug-in will run on any.
+        model: The model. A plug-in that uses only what `Model` defines runs on any model.
         grid: The time grid.
         cost_streams: The model's cost streams, then those that plug-ins add.
         incurred_streams: Those of the model and the feedbacks, without what cost transformations add.
@@ -45,7 +45,7 @@ class Setting:
     bond_horizon: int = 0
     _curve: _Curve | None = None
     incurred_streams: tuple[str, ...] = attrs.field(
-        default=attrs.Factory(lambda own: own.cost_streams, takes_self=True)
+        default=attrs.Factory(lambda setting: setting.cost_streams, takes_self=True)
     )
     _feedbacks: tuple[Component, ...] = ()
 
@@ -55,9 +55,9 @@ class Setting:
         controls = dict(_controls(self.model, self.grid, len(self.model.regions)))
         for feedback in self._feedbacks:
             added = _controls(feedback, self.grid, len(self.model.regions))
-            for name in added.keys() & controls.keys():
+            if taken := added.keys() & controls.keys():
                 raise IamkitError(
-                    f"{type(feedback).__name__} adds the control {name}, which exists. Rename or remove one."
+                    f"{type(feedback).__name__} adds the control {min(taken)}, which exists. Rename or remove one."
                 )
             controls |= added
         return dict(sorted(controls.items()))
@@ -73,7 +73,7 @@ class Setting:
 
     @property
     def forward_rates(self) -> jax.Array:
-        """The curve's continuously compounded rate from each date to the next."""
+        """The curve's continuously compounded rate from each date to the next, per year."""
         return -jnp.diff(jnp.log(self.discount_factors)) / self.grid.from_date_to_date.lengths
 
     @property
@@ -88,13 +88,19 @@ class Setting:
         return f"trillion {self.model.currency}/yr"
 
     def per_step(self, values: ArrayLike | Table, shape: tuple[int, ...]) -> ByStep:
-        """Fill out a number, a `Table` or an array by step to `shape`, which is (steps,) or (steps, regions)."""
+        """Fill out a number, a `Table` or an array by step to `shape`, which is (steps,) or (steps, regions).
+
+        Args:
+            values: One number for all steps, a table by year, or an array whose first axis runs over the steps.
+            shape: The shape of the answer.
+        """
         if isinstance(values, Table):
             values = values.at(self.grid.years, self.model.regions if len(shape) > 1 else ())
         return _fill(values, shape, self.grid)
 
 
 def _fill(values: Any, shape: tuple[int, ...], grid: TimeGrid) -> ByStep:
+    """Broadcast along the last axes, so that an array by step holds for every region."""
     given = np.shape(values)
     if given != shape[: len(given)]:
         raise IamkitError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from iamkit import Component, Independent, Model, Scenario, TimeGrid
 from iamkit_explorer._fields import arguments, changes, plain
-from iamkit_explorer._literals import UnwritableError, number, scipy_law
+from iamkit_explorer._literals import UnwritableError, number, scipy_distribution
 from iamkit_explorer._recipe import Recipe, plugins_of
 from iamkit_explorer._session import View
 from iamkit_explorer._sources import Start
@@ -59,10 +59,12 @@ class _Writer:
         if plugins := plugins_of(scenario):
             steps += ["scenario = scenario.attach(", *(f"    {self._plugin(each)}," for each in plugins), ")"]
         if published := recipe.published:
-            steps.append("laws = dict(scenario.model.distributions())")
-            steps += [f"del laws[{path!r}]" for path in scenario.model.distributions() if path not in published]
-            steps.append("scenario = scenario.with_parameters(laws)")
-        return steps + self._with(recipe.stated_laws())
+            steps.append("distributions = dict(scenario.model.distributions())")
+            steps += [
+                f"del distributions[{path!r}]" for path in scenario.model.distributions() if path not in published
+            ]
+            steps.append("scenario = scenario.with_parameters(distributions)")
+        return steps + self._with(recipe.stated_distributions())
 
     def keywords(self, values: Mapping[str, Any]) -> str:
         return ", ".join(f"{name}={self._value(value)}" for name, value in values.items())
@@ -118,9 +120,9 @@ class _Writer:
             return f"{{{', '.join(f'{key!r}: {self._value(item)}' for key, item in value.items())}}}"
         if isinstance(value, Independent):
             return f"iamkit.Independent({self._value(value.laws)})"
-        if law := scipy_law(value):
+        if distribution := scipy_distribution(value):
             self.imports.add("from scipy import stats")
-            return f"stats.{law[0]}({self.keywords(law[1])})"
+            return f"stats.{distribution[0]}({self.keywords(distribution[1])})"
         if isinstance(value, Component) and (name := self._class(type(value))):
             return f"{name}({self.keywords(arguments(value))})"
         return self._as_opened(value)

@@ -45,7 +45,7 @@ def as_study(view: View, figures: Iterable[str]) -> str:
         lines += ["plugins = [", *(f"    {toml(_plugin(plugin))}," for plugin in plugins), "]"]
     grid = {} if scenario.grid == base.default_grid() else {"grid": _grid(scenario.grid)}
     lines += ["", f"[models.{toml(name)}]", *_entries(source | grid)]
-    if parameters := changes(scenario.model, base) | recipe.stated_laws():
+    if parameters := changes(scenario.model, base) | recipe.stated_distributions():
         lines += ["", "[parameters]", *_entries(parameters)]
     return "\n".join([*lines, ""])
 

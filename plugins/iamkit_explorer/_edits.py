@@ -58,8 +58,8 @@ def with_model(recipe: Recipe, model: Model) -> Recipe:
         except IamkitError as error:
             off.add(key)
             warnings.warn(f"{key} is switched off. {error}", IamkitWarning, stacklevel=1)
-    laws = {place: law for place, law in recipe.laws.items() if place[0] in kept}
-    return Recipe({MODEL: model, RUN: options, **kept}, None, frozenset(off), laws)
+    distributions = {place: distribution for place, distribution in recipe.distributions.items() if place[0] in kept}
+    return Recipe({MODEL: model, RUN: options, **kept}, None, frozenset(off), distributions)
 
 
 def holding(recipe: Recipe, optimum: Scenario, fitted: Mapping[str, Any]) -> Recipe:

@@ -24,7 +24,7 @@ class Parameter:
     place: Place
     field: Any
     value: Any
-    law: Any = None
+    distribution: Any = None
 
     @property
     def path(self) -> str:

@@ -47,7 +47,7 @@ def _settings(recipe: Recipe) -> dict[str, Any]:
         if each.place[0] not in recipe.off:
             value = type(each.value).__name__ if is_part(each.value) else each.value
             path = ".".join(each.place[each.place[0] in (MODEL, RUN) :])
-            settings[path] = value if each.law is None else "drawn"
+            settings[path] = value if each.distribution is None else "drawn"
     return settings
 
 

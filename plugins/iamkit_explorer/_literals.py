@@ -50,25 +50,25 @@ def _as_data(value: Any) -> Any:
         return data | {name: item for name, item in arguments(value).items() if name in _TABLE_OPTIONS}
     if isinstance(value, Independent):
         return {"independent": value.laws}
-    if family := scipy_law(value):
+    if family := scipy_distribution(value):
         return {"distribution": family[0], **family[1]}
     if is_part(value) and (name := registered_name("parts", type(value))):
         return {"type": name, **arguments(value)}
     raise UnwritableError("an empty value" if value is None else f"a {type(value).__name__}")
 
 
-def scipy_law(law: Any) -> tuple[str, dict[str, Any]] | None:
+def scipy_distribution(distribution: Any) -> tuple[str, dict[str, Any]] | None:
     """Return the name in `scipy.stats` of a frozen distribution, and its arguments."""
-    if not hasattr(law, "dist"):
+    if not hasattr(distribution, "dist"):
         return None
     from scipy import stats
 
-    family = law.dist
+    family = distribution.dist
     known: Any = vars(stats).get(getattr(family, "name", ""))
     if type(known) is not type(family):
         return None
     names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    return family.name, dict(zip(names, law.args, strict=False)) | law.kwds
+    return family.name, dict(zip(names, distribution.args, strict=False)) | distribution.kwds
 
 
 def parsed(text: str | None) -> Any:

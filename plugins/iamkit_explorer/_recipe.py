@@ -32,13 +32,13 @@ class Recipe:
         parts: The model, the options and the plug-ins in their order, each under a key that never changes.
         grid: The time grid, unless it is the model's own.
         off: The keys of the plug-ins that are switched off.
-        laws: The distributions that stand in for parameters, apart from the model's published ones.
+        distributions: The distributions that stand in for parameters, apart from the model's published ones.
     """
 
     parts: Mapping[str, Any]
     grid: TimeGrid | None = None
     off: frozenset[str] = frozenset()
-    laws: Mapping[Place, Any] = attrs.field(factory=dict)
+    distributions: Mapping[Place, Any] = attrs.field(factory=dict)
 
     @classmethod
     def of(cls, scenario: Scenario, options: Options) -> Self:
@@ -47,13 +47,16 @@ class Recipe:
         for plugin in plugins_of(scenario):
             recipe = recipe.added(plugin)
         stated = scenario.parameters()
-        laws = {
-            each.place: law
+        distributions = {
+            each.place: distribution
             for each in recipe.parameters()
-            if (law := stated.get(recipe.library_path(each.place) or "", each.value)) is not each.value
+            if (distribution := stated.get(recipe.library_path(each.place) or "", each.value)) is not each.value
         }
-        drawn, published = attrs.evolve(recipe, laws=laws), recipe.changed((RUN, "published_uncertainty"), True)
-        return published if laws and published.published and published.scenario() == drawn.scenario() else drawn
+        drawn = attrs.evolve(recipe, distributions=distributions)
+        published = recipe.changed((RUN, "published_uncertainty"), True)
+        if distributions and published.published and published.scenario() == drawn.scenario():
+            return published
+        return drawn
 
     @property
     def model(self) -> Model:
@@ -74,8 +77,8 @@ class Recipe:
     def parameters(self) -> Iterator[Parameter]:
         for key, part in self.parts.items():
             for each in walk(part, (key,)):
-                law = self.laws.get(each.place, self.published.get(each.path))
-                yield each if law is None else attrs.evolve(each, law=law)
+                distribution = self.distributions.get(each.place, self.published.get(each.path))
+                yield each if distribution is None else attrs.evolve(each, distribution=distribution)
 
     def library_path(self, place: Place) -> str | None:
         """Return the dotted path in the scenario, which numbers only those namesakes that are attached."""
@@ -84,16 +87,20 @@ class Recipe:
             names[key] = _numbered(plugin.name, names.values())
         return ".".join((names[place[0]], *place[1:])) if place[0] in names else None
 
-    def stated_laws(self) -> dict[str, Any]:
-        return {path: law for place, law in self.laws.items() if (path := self.library_path(place))}
+    def stated_distributions(self) -> dict[str, Any]:
+        return {
+            path: distribution
+            for place, distribution in self.distributions.items()
+            if (path := self.library_path(place))
+        }
 
     @functools.cached_property
     def published(self) -> dict[Any, Any]:
         """The model's own distributions if they are asked for. As in a study file, what was set is held."""
         if not self.options.published_uncertainty:
             return {}
-        held = {*changes(self.model, plain(type(self.model)) or self.model), *self.stated_laws()}
-        return {path: law for path, law in self.model.distributions().items() if path not in held}
+        held = {*changes(self.model, plain(type(self.model)) or self.model), *self.stated_distributions()}
+        return {path: distribution for path, distribution in self.model.distributions().items() if path not in held}
 
     def added(self, plugin: Plugin, *, on: bool = True) -> Self:
         key = _numbered(plugin.name, self.parts)
@@ -101,13 +108,15 @@ class Recipe:
 
     def changed(self, place: Place, value: Any) -> Self:
         parts = {**self.parts, place[0]: replaced(self.parts[place[0]], place[1:], value)}
-        laws = {at: law for at, law in self.laws.items() if at[: len(place)] != place}
-        return attrs.evolve(self, parts=parts, laws=laws)
+        distributions = {
+            at: distribution for at, distribution in self.distributions.items() if at[: len(place)] != place
+        }
+        return attrs.evolve(self, parts=parts, distributions=distributions)
 
     def scenario(self) -> Scenario:
         scenario = Scenario(self.model, self.grid).attach(*self.attached.values())
-        laws = self.published | self.stated_laws()
-        return scenario.with_parameters(laws) if laws else scenario
+        distributions = self.published | self.stated_distributions()
+        return scenario.with_parameters(distributions) if distributions else scenario
 
     def draws(self) -> dict[str, Any]:
         """Return the arguments of the run that differ from the library's defaults."""

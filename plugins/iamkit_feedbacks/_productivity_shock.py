@@ -13,8 +13,8 @@ class ProductivityShock(Feedback):
 
     Multiplies gross output in all regions by exp(z), where z is `productivity_shock` and starts at 0.
 
-    From one year to the next, z′ = ρ z + σ ε, with ε standard normal. A step of Δ years has exactly the law of Δ
-    such years: z′ = ρ^Δ z + σ ε √((1 − ρ^2Δ) / (1 − ρ²)). The mean of z is 0, so that of exp(z) is above 1.
+    From one year to the next, z′ = ρ z + σ ε, with ε standard normal. A step of Δ years has exactly the distribution
+    of Δ such years: z′ = ρ^Δ z + σ ε √((1 − ρ^2Δ) / (1 − ρ²)). The mean of z is 0, so that of exp(z) is above 1.
     The defaults are illustrative.
     """
 

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit import Discounting, IamkitError, Setting, Step, Table, field
-from iamkit_hull_white._moments import moments, step_law
+from iamkit_hull_white._moments import moments, step_transition
 
 
 @attrs.frozen
@@ -17,7 +17,7 @@ class HullWhite(Discounting):
 
     dρ = (θ(t) − a(t) ρ) dt + σ(t) dW (Hull and White 1990).
 
-    The rate and its integral over each step are drawn from their exact joint law, so there is no
+    The rate and its integral over each step are drawn from their exact joint distribution, so there is no
     discretisation error. A table makes a or σ piecewise constant: each value holds from its year on.
 
     `fit="curve"` chooses θ so that the mean discount factor is the scenario's curve, as in Fries and
@@ -49,33 +49,35 @@ class HullWhite(Discounting):
                     if grid.years[0] < year < grid.boundaries[-1] and not np.isclose(year, grid.years, 0, 1e-9).any():
                         raise IamkitError(f"{name} changes in {year:g}, inside a step. Move it to a date of the grid.")
 
-    def _law(self, setting: Setting) -> dict[str, jax.Array]:
+    def _transition(self, setting: Setting) -> dict[str, jax.Array]:
         def by_step(value: Any) -> Any:
             if not isinstance(value, Table):
                 return value
             return value.values[np.maximum(np.searchsorted(value.years, setting.grid.years + 1e-9) - 1, 0)]
 
-        return step_law(by_step(self.mean_reversion), by_step(self.volatility), setting.grid.lengths)
+        return step_transition(by_step(self.mean_reversion), by_step(self.volatility), setting.grid.lengths)
 
     def expected_discount_factors(self, setting: Setting) -> jax.Array:
         if self.fit == "curve":
             return setting.discount_factors
-        return setting.discount_factors * jnp.exp(moments(self._law(setting))[2] / 2)
+        return setting.discount_factors * jnp.exp(moments(self._transition(setting))[2] / 2)
 
     def drivers(self, setting: Setting) -> dict[str, jax.Array]:
-        law, steps = self._law(setting), len(setting.grid)
-        variance, covariance, total = (moment[:-1] for moment in moments(law))
+        transition, steps = self._transition(setting), len(setting.grid)
+        variance, covariance, total = (moment[:-1] for moment in moments(transition))
         log_expected = jnp.log(self.expected_discount_factors(setting))
         mean_rate = setting.forward_rates + (covariance if self.fit == "curve" else 0)
 
         # ln P(t, T) = ln(P(0, T)/P(0, t)) − B (x + Cov(x, ∫x)) − B² Var(x)/2, with x = ρ − mean rate.
         spanned = np.arange(steps)[:, None] + np.arange(setting.bond_horizon)
         at = np.minimum(spanned, steps - 1)
-        decayed = jnp.concatenate([jnp.zeros(1), jnp.cumsum(jnp.log(law["decay"]))])
-        duration = jnp.cumsum(jnp.exp(decayed[at] - decayed[:-1, None]) * law["weight"][at] * (spanned < steps), axis=1)
+        decayed = jnp.concatenate([jnp.zeros(1), jnp.cumsum(jnp.log(transition["decay"]))])
+        duration = jnp.cumsum(
+            jnp.exp(decayed[at] - decayed[:-1, None]) * transition["weight"][at] * (spanned < steps), axis=1
+        )
         level = log_expected[setting.bond_dates] - log_expected[:-1, None]
         level -= duration * (covariance - mean_rate)[:, None] + duration**2 * variance[:, None] / 2
-        return law | {
+        return transition | {
             "mean_rate": mean_rate,
             "log_discount": log_expected[:-1] - total / 2,
             "duration": duration,
@@ -89,10 +91,13 @@ class HullWhite(Discounting):
         return 0.0, 0.0
 
     def advance(self, state: Any, noise: jax.Array, step: Step) -> tuple[jax.Array, jax.Array]:
-        (x, integral), law = state, step.drivers
+        (x, integral), transition = state, step.drivers
         return (
-            law["decay"] * x + law["rate_noise"] * noise[0],
-            integral + law["weight"] * x + law["shared_noise"] * noise[0] + law["own_noise"] * noise[1],
+            transition["decay"] * x + transition["rate_noise"] * noise[0],
+            integral
+            + transition["weight"] * x
+            + transition["shared_noise"] * noise[0]
+            + transition["own_noise"] * noise[1],
         )
 
     def rates(self, state: Any, step: Step) -> tuple[jax.Array, jax.Array]:

@@ -24,7 +24,7 @@ def _mean_squared_weight(y: Any) -> jax.Array:
     return _series(y, coefficients, lambda y: (y + 2 * jnp.expm1(-y) - jnp.expm1(-2 * y) / 2) / y**3)
 
 
-def step_law(reversion: Any, volatility: Any, lengths: Any) -> dict[str, jax.Array]:
+def step_transition(reversion: Any, volatility: Any, lengths: Any) -> dict[str, jax.Array]:
     """Return how x and its integral over each step follow from x and two standard normal draws."""
     y = reversion * lengths
     weight = lengths * mean_decay(y)
@@ -41,7 +41,7 @@ def step_law(reversion: Any, volatility: Any, lengths: Any) -> dict[str, jax.Arr
     }
 
 
-def moments(law: dict[str, jax.Array]) -> tuple[jax.Array, ...]:
+def moments(transition: dict[str, jax.Array]) -> tuple[jax.Array, ...]:
     """Return Var x, Cov(x, ∫x) and Var ∫x at every boundary."""
 
     def step(before: Any, row: Any) -> Any:
@@ -54,4 +54,6 @@ def moments(law: dict[str, jax.Array]) -> tuple[jax.Array, ...]:
         )
         return after, after
 
-    return tuple(jnp.concatenate([jnp.zeros(1), moment]) for moment in jax.lax.scan(step, (0.0, 0.0, 0.0), law)[1])
+    return tuple(
+        jnp.concatenate([jnp.zeros(1), moment]) for moment in jax.lax.scan(step, (0.0, 0.0, 0.0), transition)[1]
+    )

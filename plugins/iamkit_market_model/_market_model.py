@@ -15,7 +15,7 @@ _State: TypeAlias = dict[str, jax.Array]
 """The curve on one path. With Δ the length of a step and L its simple forward rate, the entries are:
 
 - `growth`: ln(1 + ΔL) for each step. This is what the random draws move.
-- `first_interest`: ΔL for each step, on the initial curve.
+- `first`: ΔL for each step, on the initial curve.
 - `times` and `lengths`: those of the grid, in years.
 - `accrued`: the logarithm of the bank account, which is the sum of `growth` over past steps.
 """
@@ -79,7 +79,7 @@ class MarketModel(Discounting):
         growth = setting.forward_rates * grid.lengths
         return {
             "growth": growth,
-            "first_interest": jnp.expm1(growth),
+            "first": jnp.expm1(growth),
             "times": grid.times,
             "lengths": grid.lengths,
             "accrued": 0.0,
@@ -98,7 +98,7 @@ class MarketModel(Discounting):
         if self.displacement is None:
             return lengths * jnp.exp(-growth)
         shift = lengths * self.displacement
-        return lengths * jnp.maximum(1 - (1 - shift) * jnp.exp(-growth), 0) / (state["first_interest"] + shift)
+        return lengths * jnp.maximum(1 - (1 - shift) * jnp.exp(-growth), 0) / (state["first"] + shift)
 
     def advance(self, state: _State, noise: jax.Array, step: Step) -> _State:
         growth = state["growth"]

@@ -10,7 +10,7 @@ import param
 from iamkit import IamkitError
 from iamkit_explorer._choosing import alternatives, is_whole, rounded, slider_range
 from iamkit_explorer._fields import Parameter, Place, is_number, is_part
-from iamkit_explorer._literals import parsed, scipy_law, toml
+from iamkit_explorer._literals import parsed, scipy_distribution, toml
 from iamkit_explorer._page.parts import Inputs, box, css_name, markup, place, styled, text, titled
 from iamkit_explorer._session import Session
 
@@ -53,9 +53,9 @@ class Row:
         remarks = _remarks(parameter, fitted)
         self._about.object = markup("{} <i>{}</i>", parameter.declared.get("doc", "").replace("`", ""), remarks)
         # A widget is left alone unless its value has changed, since the user may be in the middle of a move.
-        if self._shown is not None and self._shown[0] is parameter.value and self._shown[1] is parameter.law:
+        if self._shown is not None and self._shown[0] is parameter.value and self._shown[1] is parameter.distribution:
             return
-        self._shown = (parameter.value, parameter.law)
+        self._shown = (parameter.value, parameter.distribution)
         if isinstance(self._input, pn.widgets.Switch):
             self._input.value = parameter.value
         elif isinstance(self._input, pn.widgets.Select):
@@ -96,8 +96,8 @@ class Row:
 
 def _as_text(parameter: Parameter) -> dict[str, Any]:
     value = parameter.value
-    if parameter.law is not None or value is None:
-        return {"value": "", "placeholder": "not set" if parameter.law is None else "drawn"}
+    if parameter.distribution is not None or value is None:
+        return {"value": "", "placeholder": "not set" if parameter.distribution is None else "drawn"}
     try:
         written = value if isinstance(value, str) else toml(value)
     except IamkitError:
@@ -108,9 +108,9 @@ def _as_text(parameter: Parameter) -> dict[str, Any]:
 
 
 def _remarks(parameter: Parameter, fitted: Any) -> str:
-    if parameter.law is not None:
-        law = scipy_law(parameter.law)
-        return f"Drawn from {law[0] if law else 'a distribution'}; a value fixes it."
+    if parameter.distribution is not None:
+        distribution = scipy_distribution(parameter.distribution)
+        return f"Drawn from {distribution[0] if distribution else 'a distribution'}; a value fixes it."
     if fitted is not None:
         reached = f" to {fitted:.4g}" if is_number(fitted) else ""
         return f"Fitted{reached}, so this is only the first guess."
