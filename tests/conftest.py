@@ -1,4 +1,5 @@
 import atexit
+import gc
 import os
 import shutil
 import tempfile
@@ -9,10 +10,20 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
-# One cache of compiled code for all workers and subprocesses, and not the user's. JAX reads this on import.
-if not {"JAX_COMPILATION_CACHE_DIR", "XDG_CACHE_HOME"} & os.environ.keys():
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = cache = tempfile.mkdtemp(prefix="iamkit-tests-")
-    atexit.register(shutil.rmtree, cache, ignore_errors=True)
+# One cache of compiled code for all workers, subprocesses and runs, apart from the user's. JAX reads these on import.
+OWN_CACHE = Path(__file__).parents[1] / ".cache" / "iamkit-tests"
+CACHE = Path(os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(OWN_CACHE)))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+MAX_CACHE_BYTES = 2e9
+
+# JAX warns of an entry that another process has not finished writing, and then compiles as usual.
+# This keeps that out of the output of subprocesses. pyproject.toml does so for the tests themselves.
+os.environ["PYTHONWARNINGS"] = ",".join(
+    filter(None, [os.environ.get("PYTHONWARNINGS"), "ignore:Error reading persistent compilation cache entry"])
+)
+
+# Tracing makes millions of objects, and at the default threshold Python scans the large heap far too often.
+gc.set_threshold(50_000)
 
 # Workers that import iam-units at the same moment would read each other's half-written cache.
 os.environ["IAM_UNITS_CACHE"] = units_cache = tempfile.mkdtemp(prefix="iamkit-tests-")
@@ -21,6 +32,14 @@ atexit.register(shutil.rmtree, units_cache, ignore_errors=True)
 matplotlib.use("agg")
 settings.register_profile("seeded", deadline=None, derandomize=True, database=None, max_examples=20)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Empty a full cache before the workers start. Under a size limit of its own, JAX scans it at every write."""
+    if hasattr(config, "workerinput") or CACHE.name != OWN_CACHE.name:
+        return
+    if sum(entry.stat().st_size for entry in CACHE.glob("*")) > MAX_CACHE_BYTES:
+        shutil.rmtree(CACHE, ignore_errors=True)
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,9 @@
 """Scenarios and helpers that many tests share. Sharing a scenario also shares its compiled code."""
 
+import contextlib
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,11 @@ RAMP = SHORT.attach(Ramp())
 RANDOM = SHORT.attach(HullWhite(), RateLinkedRamp(0.0106, -0.15))
 
 
+def full(*values, **options):
+    """A case of a parametrised test that only .ci/full runs."""
+    return pytest.param(*values, marks=pytest.mark.full, **options)
+
+
 def refused(pattern):
     return pytest.raises(iamkit.IamkitError, match=pattern)
 
@@ -31,6 +38,14 @@ def refused(pattern):
 def ours(caught):
     """Leave out other warnings, such as those that the garbage of an earlier test gives when it is collected."""
     return [warning for warning in caught if warning.category is iamkit.IamkitWarning]
+
+
+@contextlib.contextmanager
+def warnings_as_errors():
+    """Raise every warning, except JAX's of a cache entry that another worker is still writing."""
+    with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", "Error reading persistent compilation cache entry")
+        yield
 
 
 def close(actual, desired, rtol=1e-12, atol=0.0):

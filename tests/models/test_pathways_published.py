@@ -2,7 +2,6 @@
 
 import functools
 import os
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import pytest
 
 import iamkit
 from iamkit_pathways import Pathway, find_pairs
-from support import close, ours, refused
+from support import close, ours, refused, warnings_as_errors
 
 FOLDER = Path(os.environ.get("IAMKIT_REFERENCE_DATA", ""), "iamc")
 pytestmark = pytest.mark.skipif(not os.environ.get("IAMKIT_REFERENCE_DATA"), reason="IAMKIT_REFERENCE_DATA is not set")
@@ -130,8 +129,7 @@ def test_hundreds_of_pairs_are_listed_and_compile_once(compilations):
     assert len(others) == 515
     iamkit.Scenario(first).simulate()
     before = len(compilations)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
+    with warnings_as_errors():
         warming = [iamkit.Scenario(pathway).simulate()["temperature"][-1].item() for pathway in others[::10]]
     assert len(compilations) == before
     assert 1 < min(warming) < max(warming) < 3.5

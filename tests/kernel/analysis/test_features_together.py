@@ -1,6 +1,5 @@
 """Units, labels and sources where two features meet."""
 
-import warnings
 from pathlib import Path
 
 import attrs
@@ -16,6 +15,7 @@ from iamkit_dice import Dice2016, Dice2023
 from iamkit_page import Page09
 from iamkit_pathways import Pathway
 from iamkit_rice import Rice2010
+from support import warnings_as_errors
 
 RUNS = Path(__file__).parents[3] / "docs/examples/made_up_runs.csv"
 SENSITIVITY = "model.climate.sensitivity"
@@ -101,7 +101,7 @@ def test_a_pathways_population_follows_its_unit_and_labels():
 
 
 def test_a_warning_that_is_made_an_error_does_not_blame_the_model():
-    with warnings.catch_warnings(action="error"), pytest.raises(IamkitWarning):
+    with warnings_as_errors(), pytest.raises(IamkitWarning):
         Scenario(Dice2023(climate=Fair()))
 
 
