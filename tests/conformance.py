@@ -4,6 +4,7 @@ Compiling is nearly all the cost, so plug-ins that fit together share a run. Eac
 each must leave its own mark on the result.
 """
 
+import contextlib
 import functools
 import re
 import warnings
@@ -251,20 +252,62 @@ def quick_compiler():
     return mock.patch.dict(xla._OPTIONS, dict.fromkeys(xla._OPTIONS, xla._OPTIONS["once"]))
 
 
-@quick_compiler()
-def column(model):
-    """Return "runs", or the reason for its refusal, for each plug-in."""
-    scenario, cells = own_scenario(model), {}
+@contextlib.contextmanager
+def without_expected_warnings():
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(binds each region|jump)", iamkit.IamkitWarning)
-        for rates, *others in map(str.split, GROUPS):
-            alone = {name: [*NEEDS.get(name, ()), name] for name in (rates, *others)}
-            for name, names in alone.items():
-                cells[name] = refusal(scenario.attach, *(make(each, scenario) for each in names))
-            attached = [name for name in others if not cells[name]]
-            if refusal(run, scenario, [rates, *attached]):
-                cells |= {name: refusal(run, scenario, [rates, *alone[name]]) for name in attached}
+        yield
+
+
+def with_needs(name):
+    return [*NEEDS.get(name, ()), name]
+
+
+@without_expected_warnings()
+def refusal_to_attach(scenario, name):
+    return refusal(scenario.attach, *(make(each, scenario) for each in with_needs(name)))
+
+
+@quick_compiler()
+@without_expected_warnings()
+def outcomes(model, group):
+    """Return "runs", or the reason for its refusal, for each plug-in of a group."""
+    scenario = own_scenario(model)
+    rates, *others = group.split()
+    cells = {name: refusal_to_attach(scenario, name) for name in (rates, *others)}
+    attached = [name for name in others if not cells[name]]
+    if refusal(run, scenario, [rates, *attached]):
+        cells |= {name: refusal(run, scenario, [rates, *with_needs(name)]) for name in attached}
     return {title(name): reason or RUNS for name, reason in cells.items()}
+
+
+def column(model):
+    return {name: outcome for group in GROUPS for name, outcome in outcomes(model, group).items()}
+
+
+def covering_pairs():
+    """Choose few pairs of a model and a group, such that each model and each plug-in runs in one of them.
+
+    This is the greedy algorithm for set cover, on what the manual says runs.
+    """
+    covers = {}
+    for model in MODELS:
+        manual = published(model)
+        for group in GROUPS:
+            # What the manual lacks counts as running, so that a new model or plug-in is tried.
+            covers[model, group] = {model, *(name for name in group.split() if manual.get(title(name), RUNS) == RUNS)}
+    chosen, missing = [], set().union(*covers.values())
+    while missing:
+        used = [group for _, group in chosen]
+        # Of equally good pairs, take the group that has run least.
+        best = max(covers, key=lambda pair: (len(covers[pair] & missing), -used.count(pair[1])))
+        chosen.append(best)
+        missing -= covers[best]
+    return chosen
+
+
+def kind_of(name):
+    return next(heading for heading, base in KINDS.items() if issubclass(plugin_classes()[name], base))
 
 
 def title(name):
@@ -276,15 +319,16 @@ def published(model):
     """Return the column that the manual has for a model."""
     lines = [line for line in PAGE.read_text().splitlines() if line.startswith("| ")]
     head, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in lines)
+    if MODELS[model] not in head:
+        return {}
     return {row[0]: row[head.index(MODELS[model])] for row in rows if row[0].startswith("`")}
 
 
 def table():
     columns = [column(model) for model in MODELS]
-    left, rows = PLUGINS, []
-    for heading, base in KINDS.items():
-        names = [name for name in left if issubclass(plugin_classes()[name], base)]
-        left = [name for name in left if name not in names]
+    rows = []
+    for heading in KINDS:
+        names = [name for name in PLUGINS if kind_of(name) == heading]
         rows.append([f"**{heading}**", *[""] * len(columns)])
         rows += [[title(name), *(cells[title(name)] for cells in columns)] for name in names]
     head, *lines = (f"| {' | '.join(row)} |\n" for row in (["Plug-in", *MODELS.values()], *rows))

@@ -3,16 +3,18 @@
 import pytest
 
 import iamkit
-from conformance import GLOBAL, MODELS, NEEDS, PLUGINS, make, own_scenario, plugin_classes, published, title
+from conformance import GLOBAL, MODELS, NEEDS, PLUGINS, kind_of, make, own_scenario, plugin_classes, published, title
 from iamkit.testing import check_model, check_plugin
 from iamkit.testing._stand_ins import SmallModel
 from iamkit_funding import AbatementFunding
 from iamkit_hull_white import HullWhite
 from iamkit_ramps import RateLinkedRamp
-from support import close, present_value
+from support import close, full, present_value
 
 # PAGE09 and pathways have these tests beside their own.
-GROWTH_MODELS = [*GLOBAL, "rice2010"]
+GROWTH_MODELS = [name if name in ("dice2016", "golosov") else full(name) for name in (*GLOBAL, "rice2010")]
+CHECKED = [name for name in PLUGINS if not name.startswith("page_")]
+ONE_OF_EACH_KIND = {kind_of(name): name for name in CHECKED}.values()
 
 
 def test_the_manuals_table_has_every_plugin_and_model():
@@ -40,7 +42,7 @@ def test_every_model_passes_its_checks(model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in PLUGINS if not name.startswith("page_")])
+@pytest.mark.parametrize("name", [name if name in ONE_OF_EACH_KIND else full(name) for name in CHECKED])
 def test_every_plugin_passes_its_checks(name):
     scenario = iamkit.Scenario(SmallModel())
     # A rule that is fitted to one economy cannot be split into regions.
