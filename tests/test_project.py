@@ -6,16 +6,20 @@ import importlib
 import inspect
 import pkgutil
 import re
+import runpy
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import attrs
+import matplotlib.pyplot as plt
 import pytest
 
 import iamkit
 from iamkit import _cli
 from iamkit._contract import hookspecs
+from support import ours
 
 ROOT = Path(__file__).parents[1]
 RECORD = ROOT / "tests" / "data" / "public_api.txt"
@@ -118,11 +122,28 @@ def code_of(path):
     return re.sub(r'--8<-- "(.*)"', lambda match: (ROOT / "docs" / "examples" / match[1]).read_text(), code)
 
 
+EXAMPLES = [*filter(code_of, PAGES), ROOT / "docs" / "examples" / "variants.py"]
+# These take longest, and other tests use the same features.
+LONG_EXAMPLES = ("adaptive.md", "fair.md", "page09.md", "variants.py")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "path", [*filter(code_of, PAGES), ROOT / "docs" / "examples" / "variants.py"], ids=lambda path: path.name
+    "path", [path for path in EXAMPLES if path.name not in LONG_EXAMPLES], ids=lambda path: path.name
 )
-def test_the_examples_run(path, tmp_path):
+def test_the_examples_run(path, tmp_path, monkeypatch):
+    """In this process, where they share imports and compiled code."""
+    (tmp_path / "example.py").write_text(code_of(path))
+    monkeypatch.chdir(tmp_path)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        runpy.run_path(str(tmp_path / "example.py"), run_name="__main__")
+    plt.close("all")
+    assert not ours(caught)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
+def test_the_examples_run_in_a_fresh_process(path, tmp_path):
     (tmp_path / "example.py").write_text("import matplotlib; matplotlib.use('agg')\n" + code_of(path))
     finished = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr
