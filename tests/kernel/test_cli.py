@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from support import command
+from support import command, full
 
 
 @pytest.mark.slow
@@ -25,12 +25,12 @@ def test_list_survives_a_broken_package(tmp_path):
     ("arguments", "message"),
     [
         (["equity", "--out", "file/results"], "Choose a writable folder"),
-        (["equity", "--paths", "0"], "paths is 0"),
-        (["equity", "--model", "dice"], "Did you mean 'dice20"),
-        (["equity", "--model", "dice2023", "--model", "rice"], "Did you mean 'rice2010'"),
-        (["study.toml", "--all-paths"], "no use for --all-paths"),
+        full(["equity", "--paths", "0"], "paths is 0"),
+        full(["equity", "--model", "dice"], "Did you mean 'dice20"),
+        full(["equity", "--model", "dice2023", "--model", "rice"], "Did you mean 'rice2010'"),
+        full(["study.toml", "--all-paths"], "no use for --all-paths"),
         (["equty"], "Did you mean 'equity'"),
-        (["study.toml", "--model", "dice2016"], "no use for --model"),
+        full(["study.toml", "--model", "dice2016"], "no use for --model"),
     ],
 )
 def test_bad_input_is_one_line_and_a_failing_exit_code(tmp_path, arguments, message):
@@ -40,6 +40,7 @@ def test_bad_input_is_one_line_and_a_failing_exit_code(tmp_path, arguments, mess
     assert message in finished.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("imports", ["import iamkit, jax", "import jax, iamkit"])
 def test_importing_iamkit_turns_on_64_bits(imports):
     code = f"{imports}; print(jax.numpy.ones(1).dtype)"

@@ -87,6 +87,7 @@ def test_slips_that_are_refused(slip, message):
         check_plugin(slip)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("slip", "message"), POINTED_OUT)
 def test_a_warning_fails_the_check_although_tracing_is_cached(slip, message):
     with pytest.warns(iamkit.IamkitWarning, match=message):
@@ -96,6 +97,7 @@ def test_a_warning_fails_the_check_although_tracing_is_cached(slip, message):
             check_plugin(slip)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "message"), [(Thawing(), "once for each region"), (Counting(), "returns integers")])
 def test_a_models_slips(model, message):
     with pytest.warns(iamkit.IamkitWarning, match=message):

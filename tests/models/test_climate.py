@@ -16,7 +16,7 @@ from iamkit.testing import check_model
 from iamkit_climate import BoxClimate, Dfair, InitialClimate, NordhausDamage, RiceClimate
 from iamkit_dice import Dice2016, Dice2023, OtherGases
 from iamkit_rice import Rice2010
-from support import close, refused
+from support import close, full, refused
 
 DECADES = TimeGrid.regular(2015, 2215, 10)
 
@@ -92,6 +92,7 @@ def test_old_import_paths_give_the_same_classes():
     assert iamkit_rice.Climate is RiceClimate
 
 
+@pytest.mark.slow
 def test_parts_written_for_dice_run_in_rice():
     result = Rice2010(climate=Cumulative(), damage=Linear()).baseline().simulate()
     emitted = 10 * 3.666 * (result["world_emissions"].cumsum() - result["world_emissions"])
@@ -182,7 +183,7 @@ def test_dfair_takes_each_tonne_once_on_an_uneven_grid():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("model", "first"), [(Dice2016(), 2015), (Dice2023(), 2020)], ids=["2016", "2023"])
+@pytest.mark.parametrize(("model", "first"), [(Dice2016(), 2015), full(Dice2023(), 2020)], ids=["2016", "2023"])
 def test_mixed_grids_lie_between_the_even_ones(model, first):
     def run(early, late):
         grid = TimeGrid([*range(first, 2050, early), *range(2050, 2301, late)])

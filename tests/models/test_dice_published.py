@@ -45,6 +45,7 @@ def test_optimum_and_baseline_from_a_cold_start(name):
     close(objective(model.baseline().simulate()), baseline, 0, 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_optimal_controls_and_scc_match_the_tables(reference, name):
     table = reference(f"{name}_optimal").set_index("year")
@@ -90,6 +91,7 @@ def finmath(step, time=40, rate=0.03):
     return scenario.attach(iamkit.ConstantRate(rate), SAVINGS, Ramp(time)).simulate()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("step", "welfare"), [(5, 208412.18521737), (1, 196629.824101), (0.5, 195106.790718)])
 def test_finmath_welfare(step, welfare):
     close(finmath(step).welfare, welfare, 1e-10)
@@ -102,6 +104,7 @@ def test_finmath_paths(reference):
             close(data[column], table[column], 1e-9, 1e-12)
 
 
+@pytest.mark.slow
 def test_the_scheme_converges_at_first_order():
     welfare = [finmath(step).welfare for step in (1, 0.5, 0.25)]
     close(np.log2((welfare[0] - welfare[1]) / (welfare[1] - welfare[2])), 1, 0, 0.02)

@@ -31,6 +31,7 @@ class Pulse(iamkit.Feedback):
         return dict(zip(self.levers, self.amounts * (step.index == 0), strict=True)), state
 
 
+@pytest.mark.slow
 def test_the_central_member_gives_the_packages_figures_and_others_need_no_compilation(compilations):
     result = toy().simulate()
     dates = result.data.sel(year=[2020, 2100])

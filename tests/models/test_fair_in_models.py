@@ -11,6 +11,7 @@ from iamkit import IamkitError, IamkitWarning, Scenario, Table, TimeGrid
 from iamkit_climate import Fair, InitialClimate
 from iamkit_dice import Dice2013, Dice2016, Dice2023
 from iamkit_rice import Rice2010
+from support import full
 
 SHORT = TimeGrid.regular(2015, 2115, 5)
 
@@ -28,7 +29,7 @@ class Shade(iamkit.Feedback):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", [Dice2013, Dice2016, Dice2023, Rice2010])
+@pytest.mark.parametrize("model", [full(Dice2013), Dice2016, full(Dice2023), full(Rice2010)])
 @pytest.mark.filterwarnings("ignore:Dice2023 pays for abating other gases")
 def test_a_model_gets_the_climate_of_its_own_emissions(model):
     result = Scenario(model(climate=Fair())).simulate()
@@ -50,14 +51,18 @@ def test_a_feedback_reads_this_steps_temperature_and_its_forcing_warms_the_next_
     assert shaded["temperature"][2] < plain["temperature"][2] - 0.1
 
 
-@pytest.mark.slow
-def test_it_conforms_and_optimises():
+@pytest.mark.full
+def test_it_conforms():
     iamkit.testing.check_model(Dice2016(climate=Fair()), SHORT)
+
+
+@pytest.mark.slow
+def test_it_optimises():
     scenario = Scenario(Dice2016(climate=Fair()), SHORT)
     assert scenario.optimize().welfare > scenario.simulate().welfare
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_an_ensemble_saves_and_loads(tmp_path):
     model = Dice2016(climate=Fair(other_emissions="low", n2o_emissions={2015: 12, 2110: 6}))
     result = Scenario(model, SHORT).with_parameters(model.distributions()).simulate(paths=4, keep=["temperature"])
@@ -68,6 +73,7 @@ def test_an_ensemble_saves_and_loads(tmp_path):
     assert len(set(result["model.climate.member"].values)) == 4
 
 
+@pytest.mark.slow
 def test_sensitivity_sets_kappa1():
     values = Fair(sensitivity=4).calibration()
     assert values["kappa1"] == pytest.approx(values["forcing_4co2"] / 8)

@@ -142,7 +142,7 @@ def test_a_carbon_price_is_met_until_nothing_is_left():
     assert 0 < inside.mean() < 1
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_the_model_passes_its_checks():
     assert iamkit.testing.check_model(Page09()) is None
 
@@ -159,7 +159,7 @@ def test_the_optimum_is_one_from_all_starts_and_beats_both_policies():
     assert results[0]["total_effect"] < 0.25 * min(213.2, 224.8)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_loans_keep_present_value_also_of_negative_costs():
     scenario = PAGE.attach(AbatementFunding(60), RateLinkedRamp(0.005, -0.05))
     plain = scenario.simulate()
@@ -171,7 +171,7 @@ def test_loans_keep_present_value_also_of_negative_costs():
     close(paid, raw, rtol=2e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_compensation_can_leave_out_noneconomic_impacts():
     compensation = DefaultCompensation(threshold=0.02, factor=2)
     whole = PAGE.attach(compensation).simulate()
@@ -184,7 +184,7 @@ def test_compensation_can_leave_out_noneconomic_impacts():
     close(whole["compensation_cost"].values[gains], 0, atol=1e-12)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 @pytest.mark.filterwarnings("ignore:.*misses the jumps")
 def test_the_equity_metrics_attach():
     metrics = [iamkit.SocialCostOfCarbon(), equity.SccRevenue(), equity.DiscountedCosts(), equity.CostShares()]

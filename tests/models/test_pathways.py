@@ -15,7 +15,7 @@ from iamkit_equity import CohortBurden
 from iamkit_funding import AbatementFunding
 from iamkit_hull_white import HullWhite
 from iamkit_pathways import Pathway, find_pairs
-from support import ROOT, close, present_value, refused
+from support import ROOT, close, ours, present_value, refused
 
 FILE = ROOT / "docs" / "examples" / "made_up_runs.csv"
 ROWS = iamkit.read_iamc(FILE)
@@ -158,7 +158,7 @@ def test_mistakes_are_named(source, options, message):
 def test_doubts_are_pointed_out_and_kept(source, options, message):
     with warned(message) as caught:
         model = pathway(source, **options)
-    assert str(caught[0].message) in model.notes()["caveats"]
+    assert str(ours(caught)[0].message) in model.notes()["caveats"]
 
 
 def test_pairs_are_listed_with_reasons():
@@ -218,7 +218,7 @@ def test_levers_act_and_the_social_cost_is_the_effect_of_a_pulse():
         close(halved[name], plain[name] / 2)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_plug_ins_attach_and_a_saved_result_needs_no_source(tmp_path):
     model = pathway(shutil.copy(FILE, tmp_path), climate=Fair(member=68803))
     (tmp_path / FILE.name).unlink()
@@ -233,7 +233,7 @@ def test_plug_ins_attach_and_a_saved_result_needs_no_source(tmp_path):
     close(again.simulate()["consumption"], result["consumption"])
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_it_meets_the_contract():
     iamkit.testing.check_model(pathway(end=2040))
 

@@ -58,6 +58,7 @@ def test_the_cooperative_optimum_beats_the_baseline(baseline):
     close(interior["carbon_price"], interior["scc"], 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("slip", "variable", "regions"),
     [("africa", "population", ["Africa"]), ("japan", "productivity", ["Japan"]), ("eu", "carbon_intensity", ["EU"])],
@@ -84,6 +85,7 @@ def test_a_ramp_is_not_caught_at_the_antarctic_threshold():
     assert scenario.optimize().welfare >= scanned.max()
 
 
+@pytest.mark.slow
 def test_a_curve_and_the_parameter_agree_on_the_last_decade():
     baseline = Rice2010().baseline()
     by_curve = baseline.attach(iamkit.ConstantRate(0.001, compounding="annual"))
@@ -93,7 +95,7 @@ def test_a_curve_and_the_parameter_agree_on_the_last_decade():
         by_curve.with_parameters({"constant_rate.rate": -0.001}).simulate()
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_random_rates_leave_the_last_decade_its_expected_worth():
     curve = Rice2010().baseline().attach(iamkit.ConstantRate(0.001))
     close(curve.attach(HullWhite()).simulate(paths=16).welfare, curve.simulate().welfare, 1e-10)

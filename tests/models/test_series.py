@@ -16,6 +16,7 @@ def line(first, last):
     return Table([2000, 2100], [first, last], extend="hold")
 
 
+@pytest.mark.slow
 def test_every_series_of_dice_can_be_a_table():
     tables = {
         "economy.population": line(7000, 9000),

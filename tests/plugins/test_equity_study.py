@@ -53,7 +53,7 @@ def test_the_study_of_the_paper(tmp_path):
         assert f"{words} {summary['Worst cohort'][variant]:.2f} %" in page
 
 
-@pytest.mark.slow
+@pytest.mark.full
 @pytest.mark.parametrize("model", ["dice2023", "rice2010"])  # DICE-2013R differs from DICE-2016R only in its numbers
 def test_the_study_on_another_model(tmp_path, model):
     page, _ = small_study(tmp_path, model)

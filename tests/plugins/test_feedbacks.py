@@ -10,7 +10,7 @@ from iamkit_dice import Dice2013, Dice2016, Dice2023
 from iamkit_feedbacks import AirCapture, Geoengineering, GrowthDamage, Permafrost, ProductivityShock, TippingPoint
 from iamkit_page import Page09
 from iamkit_rice import Rice2010
-from support import DICE, RAMP, close, refused
+from support import DICE, RAMP, close, full, refused
 
 slow = pytest.mark.slow
 SCC = iamkit.SocialCostOfCarbon()
@@ -67,7 +67,7 @@ def test_optima(plugins, expected, in_2100):
     [
         (5, FOUR, (4331.305581, 127.825178, 3.1693495)),
         *(
-            pytest.param(*row, marks=slow)
+            full(*row)
             for row in [
                 (5, FOUR[:1], (4505.305402, 40.428219, 3.6458408)),
                 (5, FOUR[1:2], (4301.394402, 132.891614, 3.4731985)),
@@ -122,8 +122,8 @@ def test_optima_on_the_tree(tipping, expected):
     [
         (5, MILD, (4464.584491, 54.5371, 0.223999)),
         (5, STRESS, (3945.415531, 200.7885, 0.637381)),
-        (1, MILD, (3937.314266, 50.6768, 0.204577)),
-        (1, STRESS, (3437.714146, 204.1560, 0.599693)),
+        full(1, MILD, (3937.314266, 50.6768, 0.204577)),
+        full(1, STRESS, (3437.714146, 204.1560, 0.599693)),
     ],
 )
 def test_replays_on_the_tree(step, tipping, expected):
@@ -151,7 +151,7 @@ def test_sampled_events_agree_with_the_tree(tipping):
 
 @slow
 @pytest.mark.parametrize(
-    ("model", "per_carbon"), [(Dice2013(), 3.666), (Dice2023(), 3.666), (Rice2010(), 1), (Page09(), 3.666)]
+    ("model", "per_carbon"), [(Dice2013(), 3.666), full(Dice2023(), 3.666), (Rice2010(), 1), full(Page09(), 3.666)]
 )
 def test_permafrost_emits_the_carbon_that_it_loses(model, per_carbon):
     scenario = iamkit.Scenario(model).attach(Permafrost(), iamkit.Constant("abatement_rate", 1.0))
@@ -182,6 +182,7 @@ def test_what_a_model_lacks_is_named_at_attach():
         DICE.attach(Permafrost(methane_share=0.02))
 
 
+@slow
 @pytest.mark.parametrize("persistence", [0.0, 0.9, 1 - 1e-9, 1.0])
 def test_the_shock_has_the_moments_of_an_annual_process_on_any_grid(persistence):
     result = RAMP.attach(ProductivityShock(0.02, persistence)).simulate(paths=2048, keep=["productivity_shock"])

@@ -12,7 +12,7 @@ from iamkit_funding import AbatementFunding
 from iamkit_hull_white import HullWhite
 from iamkit_page import Page09
 from iamkit_rice import Rice2010
-from support import RAMP, close, example_package, present_value
+from support import RAMP, close, example_package, full, present_value
 
 pytestmark = pytest.mark.slow
 CAPTURE = AirCapture(), iamkit.Constant("air_capture", 1.0)
@@ -20,7 +20,7 @@ TIPPING = RAMP.attach(TippingPoint(hazard=0.01))
 
 
 @pytest.mark.parametrize(
-    "model", [Dice2016(), Dice2023(), Rice2010(), Page09()], ids=lambda model: type(model).__name__
+    "model", [Dice2016(), full(Dice2023()), full(Rice2010()), full(Page09())], ids=lambda model: type(model).__name__
 )
 def test_a_tipping_point_under_random_rates_with_abatement_and_capture_on_loans(model):
     loans = AbatementFunding(30), AbatementFunding(30, stream="air_capture_cost")

@@ -26,6 +26,7 @@ def test_the_bond_price_of_the_specification():
     close(bond_price(HullWhite(0.02, 0.003), 40, 100, 0.02841143413480239), 0.22804482664, 1e-10)
 
 
+@pytest.mark.slow
 @given(st.floats(0.001, 0.5), st.floats(1e-4, 0.006), st.integers(0, 300), st.floats(-0.03, 0.08))
 def test_bond_prices_agree_with_quantlib(a, sigma, start, rate):
     curve = QuantLib.FlatForward(0, QuantLib.NullCalendar(), 0.015, QuantLib.Actual365Fixed())
@@ -51,6 +52,7 @@ def test_the_variance_of_the_integral_is_exact_on_an_uneven_grid(a):
     close(2 * np.log(lift[-1]), variance, 1e-10)
 
 
+@pytest.mark.slow
 def test_piecewise_constant_coefficients():
     plugin = HullWhite({2015: 0.0, 2100: 0.05}, {2015: 0.0, 2050: 0.002, 2100: 0.0})
     rates = SHORT.attach(plugin, Ramp()).simulate(paths=2048, keep=["short_rate"])["short_rate"].std("path")

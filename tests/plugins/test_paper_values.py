@@ -44,6 +44,7 @@ def test_ramp_times_by_rate_even_on_a_kink(rate, time):
     rounds_to(result.scenario.get(Ramp).full_abatement_time, time)
 
 
+@pytest.mark.slow
 def test_free_form():
     result = FREE.optimize()
     rounds_to(result.welfare, "490511.769")
@@ -87,13 +88,14 @@ def test_hard_limit():
     assert result["cost_per_gdp"].max() <= 0.03 + 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sigma", "plugins", "expected"),
     [
         (0.003, (), (0.010585, -0.1505, 5.1, 3.8, 6.5)),
-        pytest.param(0.002, (), (0.0108, -0.155, 4.4, 3.7, 5.3), marks=pytest.mark.slow),
-        pytest.param(0.004, (), (0.0103, -0.159, 6.3, 4.3, 8.5), marks=pytest.mark.slow),
-        pytest.param(0.003, (AbatementFunding(60),), (0.0166, -0.25, 4.0, 2.9, 5.4), marks=pytest.mark.slow),
+        (0.002, (), (0.0108, -0.155, 4.4, 3.7, 5.3)),
+        (0.004, (), (0.0103, -0.159, 6.3, 4.3, 8.5)),
+        (0.003, (AbatementFunding(60),), (0.0166, -0.25, 4.0, 2.9, 5.4)),
     ],
 )
 def test_stochastic_optima(sigma, plugins, expected):

@@ -63,6 +63,7 @@ def test_the_consumption_equivalent_where_it_has_a_meaning():
     assert data["cost_per_gdp_band"].sel(scenario="random").notnull().all()
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_between_seeds():
     results = [RANDOM.simulate(paths=512, seed=seed) for seed in range(24)]
     summaries = [iamkit.summarize(result, "cost_per_gdp").sel(year=2160) for result in results]
@@ -105,6 +106,7 @@ def test_a_sweep_over_parts_reports_a_failed_case():
         iamkit.sweep(RAMP, {SENSITIVITY: range(1, 1001), DAMAGE: range(1000)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampling", ["sobol", "latin_hypercube"])
 def test_each_draw_of_an_ensemble_equals_a_single_run(sampling):
     law = stats.lognorm(0.3, scale=3)
@@ -186,7 +188,7 @@ def test_derivatives_with_respect_to_all_parameters_match_differences():
     plt.close("all")
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_the_derivative_of_the_scc_and_by_region():
     scenario = Rice2010().baseline().attach(iamkit.SocialCostOfCarbon())
     exact = iamkit.derivatives(scenario, "world_scc", parameters=[DAMAGE]).sel(year=2015, parameter=f"{DAMAGE}[India]")

@@ -75,7 +75,7 @@ def brock_mirman(control):
     return scenario.attach(Adaptive(control, on="income")).optimize(paths=512)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_where_feedback_can_gain_nothing_it_gains_nothing():
     result = brock_mirman("savings_rate")
     close(result.welfare, -7.0023645, 0, 1e-6)
@@ -244,7 +244,7 @@ STRESS = DICE.attach(
 )
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_a_tipping_point_under_stress():
     """The true optimum, with a free choice at every node of the tree, is 4012.4343."""
     objective = Dice2016().published_objective
@@ -254,7 +254,7 @@ def test_a_tipping_point_under_stress():
     close(scored["carbon_price"].sel(year=2020), 270.68, 0.1)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_it_beats_the_rate_linked_ramp_and_the_free_form_on_fresh_paths():
     random, fresh = ANNUAL.attach(HullWhite()), {"paths": 8192, "seed": 1, "means": []}
     policies = (
@@ -306,7 +306,7 @@ def test_a_parameter_counts_only_once_it_is_revealed():
     assert np.corrcoef(result["abatement_rate"].sel(year=2050), result[path])[0, 1] > 0.95
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_each_region_has_a_rule_of_its_own():
     rice = iamkit.Scenario(Rice2010())
     fixed = rice.attach(iamkit.Prescribed("savings_rate", rice.simulate()["savings_rate"].values))

@@ -63,7 +63,7 @@ def test_an_infeasible_budget_names_the_least_total(optimum):
     close(least["industrial_emissions"][1:], 0, 0, 0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_two_budgets_and_a_limit_hold_in_an_ensemble():
     early, cap = CarbonBudget(800, (2020, 2050), tail=0.25), iamkit.Limit("emissions", upper=20, years=(2060, None))
     uncertain = {"model.economy.productivity_growth": scipy.stats.uniform(0.06, 0.03)}

@@ -46,6 +46,7 @@ def test_a_carbon_price_is_the_marginal_cost():
     close(result["carbon_price"][below], 20 * 1.02 ** UNEVEN.times[below])
 
 
+@pytest.mark.slow
 def test_a_users_function_is_fitted_like_a_shipped_policy():
     def ramp(step, time):
         return jnp.minimum(0.03 + 0.97 * step.time / time, 1)
@@ -60,6 +61,7 @@ def test_a_users_function_is_fitted_like_a_shipped_policy():
         SHORT.attach(iamkit.CustomPolicy("abatement_rate", lambda step: 1.0 if step.year > 2050 else 0.0)).simulate()
 
 
+@pytest.mark.slow
 def test_the_scc_holds_a_reacting_policy_fixed():
     reacting = SHORT.attach(
         iamkit.CustomPolicy("abatement_rate", lambda step: step.state["temperature"] / 4), iamkit.SocialCostOfCarbon()

@@ -118,7 +118,7 @@ def test_regions(tmp_path):
     assert iamkit.load(tmp_path / "result.nc").scenario.simulate().data.equals(result.data)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 @pytest.mark.filterwarnings("ignore:.*misses the jumps")
 @pytest.mark.parametrize("gas", ["ch4", "n2o"])
 def test_other_gases_match_a_leak(gas):
@@ -137,7 +137,7 @@ def test_other_gases_match_a_leak(gas):
     assert now[f"certainty_equivalent_social_cost_of_{gas}"].attrs["units"] == f"2005 USD/t{gas.upper()}"
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_a_large_pulse_sees_the_discontinuity():
     scenario = iamkit.Scenario(Page09()).attach(SocialCostOfCarbon(pulse=100, years=2009), PageScc(2009))
     scenario = scenario.with_parameters(Page09().distributions())

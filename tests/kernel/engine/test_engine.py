@@ -17,7 +17,7 @@ from iamkit_default_compensation import DefaultCompensation
 from iamkit_dice import Dice2016
 from iamkit_funding import AbatementFunding
 from iamkit_ramps import Ramp, RateLinkedRamp
-from support import DICE, RAMP, RANDOM, SAVINGS, SHORT, UNEVEN, close, refused
+from support import DICE, RAMP, RANDOM, SAVINGS, SHORT, UNEVEN, close, full, refused
 
 EXTENDED = RANDOM.attach(AbatementFunding(40), DefaultCompensation(basis="total", factor=2, smoothing=2e-3))
 
@@ -44,7 +44,7 @@ def test_the_kernel_and_dice_need_no_implicit_rank_promotion():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("paths", [1, 2, 1001])
+@pytest.mark.parametrize("paths", [1, 2, full(1001)])
 def test_any_number_of_paths_works_and_shares_its_draws(paths):
     result = RANDOM.optimize(paths=paths, seed=5)
     assert result.data.sizes["path"] == paths
@@ -107,6 +107,7 @@ def test_changing_a_parameter_does_not_recompile(compilations):
     assert changed.welfare != RANDOM.optimize(paths=7, seed=3).welfare
 
 
+@pytest.mark.slow
 def test_summaries_equal_those_of_the_kept_paths():
     full = RANDOM.simulate(paths=600)
     brief = RANDOM.simulate(paths=600, keep=["emissions"], bands=["temperature"], means=["discount_factor"])
@@ -149,6 +150,7 @@ def test_negative_rates(rate):
     assert result.scenario.get(Ramp).full_abatement_time < RAMP.optimize().scenario.get(Ramp).full_abatement_time
 
 
+@pytest.mark.slow
 def test_costs_above_output_are_an_error_with_its_year():
     ruinous = DICE.attach(
         SAVINGS, iamkit.Constant("abatement_rate", 0), DefaultCompensation(factor=50), iamkit.SocialCostOfCarbon()
@@ -173,6 +175,7 @@ def test_paths_that_fail_are_counted_and_can_be_replayed():
     assert f"{len(failed)} paths" in repr(result)
 
 
+@pytest.mark.slow
 def test_a_policy_outside_the_domain_is_refused():
     with refused("from 0 to 1.2"):
         SHORT.attach(iamkit.Constant("abatement_rate", 1.5))

@@ -79,6 +79,7 @@ def test_the_tree_has_each_date_with_its_probability():
     assert result["welfare_standard_error"] == 0
 
 
+@slow
 def test_statistics_on_the_tree_respect_the_weights():
     result = PREVENTION.simulate(sampling="tree")
     summary = iamkit.summarize(result, "failure_cost", tail=0.25)["value"]
@@ -93,6 +94,7 @@ def test_statistics_on_the_tree_respect_the_weights():
         close(data["failure_cost_band"].transpose("quantile", ...)[:, 2:], [FAILED[2:] > 0.9, FAILED[2:] > 0.1])
 
 
+@slow
 def test_the_best_open_loop_prevention():
     result = PREVENTION.optimize(sampling="tree")
     close(result.welfare, -5.0589432, 0, 1e-6)

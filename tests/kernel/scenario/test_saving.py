@@ -48,6 +48,7 @@ def test_a_result_comes_back_whole_and_runs_again(tmp_path, make):
         assert plain["temperature"].attrs["units"] == "degC"
 
 
+@pytest.mark.slow
 def test_a_file_of_version_1_opens_and_reproduces():
     result = iamkit.load(VERSION_1)
     assert result.solver.converged

@@ -309,7 +309,7 @@ def test_one_coalition_with_the_models_weights_is_the_optimum():
     assert_allclose(result["temperature"], optimum["temperature"], atol=1e-4, rtol=0)
 
 
-@pytest.mark.slow
+@pytest.mark.full
 def test_page():
     result = Scenario(Page09()).equilibrium()
     assert result["deviation_gain"].max() <= 1e-9

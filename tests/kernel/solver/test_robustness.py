@@ -12,18 +12,16 @@ import ipopt_models
 from optimality import GAIN_TOLERANCE, Examiner
 from problems import GRADES, MODELS, problems
 from robustness import GAP_TOLERANCE, examine
+from support import full
 
 pytestmark = pytest.mark.slow
 
 # Whole families, since only a new structure compiles.
-FAMILIES = (
-    "dice2016-temperature",
-    "dice2013-cost",
-    "dice2016-funding-compensation-temperature",
-    "pathway-capture-budget",
-)
+FAMILIES = ("dice2016-temperature", "dice2013-cost")
+FURTHER_FAMILIES = ("dice2016-funding-compensation-temperature", "pathway-capture-budget")
 SINGLE = ["dice2023-cost/published", "random-sensitivity-temperature/3"]  # in the last, penalties can hide a slope
-QUICK = [name for name in problems() if name.partition("/")[0] in FAMILIES] + SINGLE
+QUICK = [name for name in problems() if name.partition("/")[0] in FAMILIES]
+FURTHER = [name for name in problems() if name.partition("/")[0] in FURTHER_FAMILIES] + SINGLE
 
 
 def test_the_set_covers_every_model_and_grade():
@@ -33,7 +31,7 @@ def test_the_set_covers_every_model_and_grade():
     assert {problem.grade for problem in every} >= GRADES.keys()
 
 
-@pytest.mark.parametrize("name", QUICK)
+@pytest.mark.parametrize("name", [*QUICK, *map(full, FURTHER)])
 def test_a_problem_ends_as_a_verified_optimum_or_is_truly_infeasible(name):
     problem = problems()[name]
     verdict = examine(problem)

@@ -64,6 +64,7 @@ cli.main()
     assert (finished.returncode, finished.stderr.count("\n")) == (130, 1), finished.stderr
 
 
+@pytest.mark.slow
 def test_only_unchanged_cases_are_reused(tmp_path):
     custom = RAMP.without(type(RAMP.plugins[-1])).attach(iamkit.CustomPolicy("abatement_rate", lambda step: 0.5))
     cases = {

@@ -2,14 +2,13 @@
 
 import subprocess
 import sys
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
 
 import iamkit
-from support import DICE, refused
+from support import DICE, refused, warnings_as_errors
 
 TABLE = pd.DataFrame({"a": [1.0]})
 
@@ -27,6 +26,7 @@ def study(out, table, **cases):
     return results
 
 
+@pytest.mark.slow
 def test_a_rerun_sets_the_earlier_study_aside_and_can_bring_it_back(tmp_path):
     first = study(tmp_path, "first", kept=case(), changed=case(2), dropped=case(4))
     welfare = {name: first[name].welfare for name in first}
@@ -70,7 +70,7 @@ def test_a_reused_case_repeats_its_warnings(tmp_path):
     for reused in ([], ["warm"]):
         with pytest.warns(iamkit.IamkitWarning, match="warm: .*is missed"):
             assert iamkit.run_cases(cases, tmp_path).reused == reused
-    with warnings.catch_warnings(action="error"):
+    with warnings_as_errors():
         assert "is missed" in iamkit.run_cases(cases, tmp_path).errors["warm"]
 
 

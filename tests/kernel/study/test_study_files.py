@@ -5,7 +5,7 @@ import pytest
 
 import iamkit
 from iamkit._study.config.study_file import read_study
-from support import ROOT, close, command, refused
+from support import ROOT, close, command, full, refused
 
 STUDY = """\
 title = "<b>Costs</b> & more"
@@ -115,7 +115,7 @@ def test_a_study_file_of_version_1_keeps_its_meaning():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["extensions", "damages"])
+@pytest.mark.parametrize("name", [full("extensions"), "damages"])
 def test_the_example_studies_run_from_the_command_line(tmp_path, name):
     for file in (f"{name}.toml", "curve.csv"):
         shutil.copy(ROOT / "docs" / "examples" / file, tmp_path)

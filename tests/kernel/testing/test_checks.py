@@ -62,6 +62,7 @@ def test_sound_ones_pass():
     assert check_plugin(transformation(lambda self, costs: costs)) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "message"),
     [
@@ -80,6 +81,7 @@ def test_faulty_models(model, message):
         check_model(model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("plugin", "message"),
     [

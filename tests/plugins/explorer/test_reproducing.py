@@ -64,6 +64,7 @@ def check_study(view, folder, command=False):
     assert_same_curves(result, view, rtol=1e-12 if command or not view.scenario else 0)
 
 
+@pytest.mark.slow
 def test_parts_tables_and_switches_are_written_out(opened, tmp_path):
     session = opened(iamkit.Case(SHORT, optimize=False))
     session.set(("model", "damage"), WeitzmanDamage())
