@@ -247,9 +247,12 @@ def refusal(action, *arguments):
     return None
 
 
+@contextlib.contextmanager
 def quick_compiler():
     """These programs run once, so optimising them would cost more than it saves."""
-    return mock.patch.dict(xla._OPTIONS, dict.fromkeys(xla._OPTIONS, xla._OPTIONS["once"]))
+    xla._known_options()  # it remembers its first answer, which later tests need whole
+    with mock.patch.dict(xla._OPTIONS, dict.fromkeys(xla._OPTIONS, xla._OPTIONS["once"])):
+        yield
 
 
 @contextlib.contextmanager

@@ -54,13 +54,14 @@ def test_the_command_starts_without_heavy_imports():
 
 
 @pytest.mark.slow
-def test_a_truncated_entry_of_the_compilation_cache_is_replaced(tmp_path):
+def test_a_truncated_entry_of_the_compilation_cache_is_compiled_again(tmp_path):
     (tmp_path / "study.toml").write_text("optimize = false\nfigures = ['emissions']\n[models.dice2016]")
     environment = {name: value for name, value in os.environ.items() if "CACHE" not in name}
     environment["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path / "cache")
     command("run", "study.toml", cwd=tmp_path, env=environment)
-    entry = max((tmp_path / "cache").glob("*.iamkit"), key=lambda file: file.stat().st_size)
+    entry = max((tmp_path / "cache").glob("*-cache"), key=lambda file: file.stat().st_size)
     entry.write_bytes(entry.read_bytes()[:100])
     finished = command("run", "study.toml", "--out", "again", cwd=tmp_path, env=environment)
+    # JAX warns of the entry, which conftest.py filters out. Nothing else may be said.
     assert (finished.returncode, finished.stderr) == (0, "")
-    assert not entry.exists() or entry.stat().st_size > 100
+    assert (tmp_path / "again" / "summary.csv").read_text() == (tmp_path / "results" / "summary.csv").read_text()
