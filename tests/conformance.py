@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 
 import iamkit
-from iamkit._basics.compilation import jit as xla
+from iamkit._basics.compilation import jit
 from iamkit_pathways import Pathway
 from support import ROOT, example_package
 
@@ -250,8 +250,8 @@ def refusal(action, *arguments):
 @contextlib.contextmanager
 def quick_compiler():
     """These programs run once, so optimising them would cost more than it saves."""
-    xla._known_options()  # it remembers its first answer, which later tests need whole
-    with mock.patch.dict(xla._OPTIONS, dict.fromkeys(xla._OPTIONS, xla._OPTIONS["once"])):
+    jit._known_options()  # it remembers its first answer, which later tests need whole
+    with mock.patch.dict(jit._OPTIONS, dict.fromkeys(jit._OPTIONS, jit._OPTIONS["once"])):
         yield
 
 

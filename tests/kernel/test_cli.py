@@ -1,7 +1,9 @@
 import os
+import re
 import subprocess
 import sys
 
+import matplotlib
 import pytest
 
 from support import command, full
@@ -54,14 +56,15 @@ def test_the_command_starts_without_heavy_imports():
 
 
 @pytest.mark.slow
-def test_a_truncated_entry_of_the_compilation_cache_is_compiled_again(tmp_path):
+def test_an_entry_of_the_compilation_cache_whose_writer_was_killed_is_replaced(tmp_path):
     (tmp_path / "study.toml").write_text("optimize = false\nfigures = ['emissions']\n[models.dice2016]")
-    environment = {name: value for name, value in os.environ.items() if "CACHE" not in name}
-    environment["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path / "cache")
+    environment = {name: value for name, value in os.environ.items() if not re.search("CACHE|PYTHONWARNINGS", name)}
+    environment |= {"HOME": str(tmp_path), "MPLCONFIGDIR": matplotlib.get_cachedir()}
     command("run", "study.toml", cwd=tmp_path, env=environment)
-    entry = max((tmp_path / "cache").glob("*-cache"), key=lambda file: file.stat().st_size)
+    entry = max(tmp_path.rglob("*-cache"), key=lambda file: file.stat().st_size)
     entry.write_bytes(entry.read_bytes()[:100])
+    entry.with_name(entry.name.replace("-cache", "-atime")).unlink()
     finished = command("run", "study.toml", "--out", "again", cwd=tmp_path, env=environment)
-    # JAX warns of the entry, which conftest.py filters out. Nothing else may be said.
     assert (finished.returncode, finished.stderr) == (0, "")
+    assert not entry.exists() or entry.stat().st_size > 100
     assert (tmp_path / "again" / "summary.csv").read_text() == (tmp_path / "results" / "summary.csv").read_text()

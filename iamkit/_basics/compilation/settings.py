@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -37,6 +38,8 @@ def _use_persistent_cache() -> None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         # A limit deletes entries, so iamkit sets none on a folder that the user chose.
         _set_unless_chosen("jax_compilation_cache_max_size", _CACHE_BYTES, jax_default=-1)
+        if jax.config.values["jax_compilation_cache_max_size"] > 0:
+            _remove_unfinished_entries(folder)
     _set_unless_chosen("jax_persistent_cache_min_compile_time_secs", _LEAST_COMPILE_SECONDS, jax_default=1.0)
 
 
@@ -59,6 +62,18 @@ def _make_cache_folder() -> Path | None:
     except (OSError, RuntimeError):
         return None
     return folder if os.access(folder, os.W_OK) else None
+
+
+def _remove_unfinished_entries(folder: Path) -> None:
+    """Remove what a full disk or a killed process left. JAX would warn of it in every later run, and store no more.
+
+    Under a size limit, JAX finishes an entry by writing its time of use into a second file.
+    """
+    with contextlib.suppress(OSError):
+        names = set(os.listdir(folder))
+        for name in names:
+            if name.endswith("-cache") and f"{name.removesuffix('-cache')}-atime" not in names:
+                (folder / name).unlink(missing_ok=True)
 
 
 jax.config.update("jax_enable_x64", True)

@@ -1,6 +1,7 @@
 """JAX's persistent cache as iamkit sets it up, and the compiler's options."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -27,7 +28,8 @@ def chosen_by_iamkit(tmp_path, monkeypatch):
     """Returns the settings that iamkit changes for a user who has made the given ones. JAX itself is left alone."""
 
     class Config(dict):
-        update = dict.__setitem__
+        def update(self, name, value):
+            self[name] = self.values[name] = value
 
     def chosen_by_iamkit(**users):
         config = Config()
@@ -117,7 +119,7 @@ def test_an_answer_is_not_remembered_once_its_key_changes():
 
 
 def python(code, home, **variables):
-    environment = {name: value for name, value in os.environ.items() if "CACHE" not in name and name != "XLA_FLAGS"}
+    environment = {name: value for name, value in os.environ.items() if not re.search("CACHE|XLA_|WARNINGS", name)}
     environment |= {"HOME": str(home)} | variables
     finished = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr

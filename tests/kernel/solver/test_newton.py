@@ -14,7 +14,7 @@ from iamkit._solver.unconstrained.search import Search
 from iamkit_dice import Dice2023
 from iamkit_feedbacks import AirCapture, Geoengineering, GrowthDamage, Permafrost
 from iamkit_rice import Rice2010
-from support import DICE, close
+from support import DICE, close, full
 
 SIZE = 60
 # Each entry acts on all later ones, as emissions do on temperature, which no diagonal scaling undoes.
@@ -111,7 +111,7 @@ def test_a_plugin_that_cannot_be_batched_is_still_optimised(hessians):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("model", "variable"), [(Dice2023, "cost_per_gdp"), (Rice2010, "world_cost_per_gdp")])
+@pytest.mark.parametrize(("model", "variable"), [(Dice2023, "cost_per_gdp"), full(Rice2010, "world_cost_per_gdp")])
 def test_a_cost_limit_that_needs_a_far_smaller_economy_is_met(model, variable):
     result = iamkit.Scenario(model()).attach(iamkit.Limit(variable, upper=0.03)).optimize(max_iterations=300)
     close(result[variable].max(), 0.03, 0, 1e-6)
