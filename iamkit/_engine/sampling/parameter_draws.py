@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,60 +14,85 @@ from iamkit._assembly.distributions.dependence import TableRows
 from iamkit._assembly.distributions.marginal import Independent, random_entries
 from iamkit._basics.component import Location
 from iamkit._basics.field import in_range
-from iamkit._engine.sampling.validation import Axis, invalid_draws
+from iamkit._engine.sampling.validation import VaryingEntry, invalid_draws
 
-_FEW = 2048  # rows of a table that are worth checking one by one
+_MAX_DISCRETE_VALUES = 2048  # up to so many rows or distinct values of a table are checked one by one
 
 
 def count_uniforms(assembly: Assembly) -> int:
-    """Return the number of columns of shares that `draw` needs."""
-    return sum(factor.width for factor in independent_blocks(assembly))
+    """Return the number of uniform draws that `draw_parameters` needs for one path."""
+    return sum(block.width for block in independent_blocks(assembly))
 
 
 def default_paths(assembly: Assembly, usual: int) -> int:
-    """Return a number of paths that uses the rows of each table equally often, if there is one near `usual`."""
-    found = independent_blocks(assembly) if assembly.uncertain else []
-    tables = [factor.source for factor in found if isinstance(factor.source, TableRows)]
-    counts = [table.count for table in tables if table.weights is None]
-    if len(counts) == len(found) == 1 and not assembly.has_noise() and not assembly.events():
-        return counts[0]
+    """Return the number of paths if the user gives none. It is `usual`, unless parameters come from tables of draws.
+
+    If one table of equally likely rows is all that is random, each row gets one path. Otherwise the number is at least
+    the length of the longest table, and is rounded up so as to use equally likely rows equally often.
+    """
+    blocks = independent_blocks(assembly) if assembly.uncertain else []
+    tables = [block.source for block in blocks if isinstance(block.source, TableRows)]
     if not tables:
         return usual
+    unweighted_lengths = [table.count for table in tables if table.weights is None]
+    is_one_table = len(blocks) == 1 and len(unweighted_lengths) == 1
+    if is_one_table and not assembly.has_noise() and not assembly.events():
+        return unweighted_lengths[0]
     least = max([usual, *(table.count for table in tables)])
-    step = math.lcm(*counts) if math.lcm(*counts) <= 8 * least else max(counts)
-    return step * math.ceil(least / step)
+    multiple = math.lcm(*unweighted_lengths)
+    if multiple > 8 * least:  # too many paths, so only the longest of these tables is used evenly
+        multiple = max(unweighted_lengths)
+    return multiple * math.ceil(least / multiple)
 
 
-def draw_parameters(assembly: Assembly, shares: np.ndarray) -> tuple[dict[Location, np.ndarray], dict[int, str]]:
-    """Return each parameter's value on every path, and the reason for each path that is invalid.
+def draw_parameters(assembly: Assembly, uniforms: np.ndarray) -> tuple[dict[Location, np.ndarray], dict[int, str]]:
+    """Return each uncertain parameter's value on every path, and the reason for each path that is invalid.
 
-    `shares` has a row for each path, and `dimensions(assembly)` columns.
+    `uniforms` has a row for each path, and `count_uniforms(assembly)` columns.
     """
-    declared: dict[str, Any] = {path: rest for path, *rest in assembly.fields()}
+    declared = {path: (location, attribute) for path, location, attribute, _ in assembly.fields()}
     drawn: dict[Location, np.ndarray] = {}
-    invalid, axes, start, in_order = {}, [], 0, True
-    for factor in independent_blocks(assembly):
-        end = start + factor.width
-        for path, draws in factor.draw(shares[:, start:end], in_order).items():
-            location, attribute, _ = declared[path]
+    invalid: dict[int, str] = {}
+    entries: list[VaryingEntry] = []
+    start = 0
+    in_order = True  # whether a table with one row for each path may be read from top to bottom
+    for block in independent_blocks(assembly):
+        end = start + block.width
+        for path, draws in block.draw(uniforms[:, start:end], in_order).items():
+            location, attribute = declared[path]
             drawn[location] = draws
-            axes += _axes(factor, path, location)
-            valid = in_range(draws, attribute.metadata.get("limits", {}))
-            if among := attribute.metadata.get("among"):
-                valid = valid & np.isin(draws, among())
-            for number in () if valid.all() else np.flatnonzero(~valid.reshape(len(shares), -1).all(axis=1)):
-                invalid[int(number)] = f"{path} = {np.round(draws[number], 6)} is outside its valid range"
-        # Two tables that were both read in order would be tied to each other.
-        start, in_order = end, in_order and getattr(factor.source, "count", None) != len(shares)
-    return drawn, invalid | invalid_draws(assembly, drawn, axes, np.delete(np.arange(len(shares)), list(invalid)))
+            entries += _varying_entries(block, path, location)
+            invalid |= _out_of_range(path, draws, attribute.metadata)
+        start = end
+        if isinstance(block.source, TableRows) and block.source.count == len(uniforms):
+            in_order = False  # two tables that were both read in order would be tied to each other
+    paths_in_range = np.delete(np.arange(len(uniforms)), list(invalid))
+    return drawn, invalid | invalid_draws(assembly, drawn, entries, paths_in_range)
 
 
-def _axes(factor: IndependentBlock, path: str, location: Location) -> list[Axis]:
-    law, shape = factor.laws[path], factor.shapes[path]
-    if isinstance(factor.source, TableRows):
-        if factor.source.count <= _FEW:
-            return [Axis(location, (), True)]
-        return [Axis(location, entry, len(np.unique(law)) <= _FEW) for entry in np.ndindex(law.shape[1:])]
-    if isinstance(law, Independent):
-        return [Axis(location, entry, False) for entry in random_entries(law, shape)]
-    return [Axis(location, (), hasattr(getattr(law, "dist", None), "pmf"))]
+def _out_of_range(path: str, draws: np.ndarray, metadata: Mapping[str, Any]) -> dict[int, str]:
+    """Return the reason for each draw that is outside the limits or choices that its `iamkit.field` declares."""
+    is_valid = in_range(draws, metadata.get("limits", {}))
+    choices = metadata.get("among")
+    if choices:
+        is_valid = is_valid & np.isin(draws, choices())
+    if is_valid.all():
+        return {}
+    numbers = np.flatnonzero(~is_valid.reshape(len(draws), -1).all(axis=1))
+    return {int(number): f"{path} = {np.round(draws[number], 6)} is outside its valid range" for number in numbers}
+
+
+def _varying_entries(block: IndependentBlock, path: str, location: Location) -> list[VaryingEntry]:
+    """Return the entries of a parameter that validation must vary separately."""
+    distribution = block.laws[path]
+    if isinstance(block.source, TableRows):
+        if block.source.count <= _MAX_DISCRETE_VALUES:
+            return [VaryingEntry(location, (), discrete=True)]
+        column = distribution  # in a table, the parameter's value in each row
+        discrete = len(np.unique(column)) <= _MAX_DISCRETE_VALUES
+        return [VaryingEntry(location, index, discrete) for index in np.ndindex(column.shape[1:])]
+    if isinstance(distribution, Independent):
+        indices = random_entries(distribution, block.shapes[path])
+        return [VaryingEntry(location, index, discrete=False) for index in indices]
+    family = getattr(distribution, "dist", None)
+    return [VaryingEntry(location, (), discrete=hasattr(family, "pmf"))]

@@ -1,8 +1,12 @@
-"""Runs validators and checks with tripwires in place of parameters, to learn which of those they read."""
+"""Finds out which uncertain parameters the validators and `check` methods of an assembly read.
+
+The checks run with a proxy in place of each parameter that they are not yet known to read. A proxy has no value: when
+a check uses it, it records its parameter and stops the check with an exception. The caller then runs the checks again
+with a real value for that parameter. Checks that pass without using a proxy would pass with any values in their place.
+"""
 
 from __future__ import annotations
 
-import contextlib
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NoReturn
@@ -16,79 +20,109 @@ from iamkit._basics.compilation.caches import cached
 from iamkit._basics.component import Location, fields, lookup
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.field import field
+from iamkit._contract.model import Control
 from iamkit._contract.setting import Setting
 
 
-class Read(BaseException):
-    """A check has used a further parameter. It is no `Exception`, so that the check's own handlers let it through."""
+class ProxyWasRead(BaseException):
+    """A check has used a proxy. This is no `Exception`, so that the check's own handlers let it through."""
 
 
-class TrackedValue:
-    """Stands in for a value. It tells its type and shape, and any other use is recorded and ends the check."""
+class ParameterProxy:
+    """Stands in for a parameter's value, and tells only its type and shape.
+
+    Any other use adds its location to the set `read`, and raises `ProxyWasRead`.
+    """
 
     def __init__(self, location: Location, shape: tuple[int, ...], read: set[Location]) -> None:
-        self._location, self._read = location, read
-        self.shape, self.ndim, self.size = shape, len(shape), int(np.prod(shape))
+        self._location = location
+        self._read = read
+        self.shape = shape
+        self.ndim = len(shape)
+        self.size = int(np.prod(shape))
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
+        """The class that `isinstance` sees."""
         return np.ndarray if self.shape else float
 
     def __len__(self) -> int:
         return self.shape[0]
 
-    def __array_function__(self, function: Any, *_: Any) -> Any:
-        return getattr(self, function.__name__) if function in (np.shape, np.ndim) else self.trip()
+    def __array_function__(self, function: Callable[..., object], *_: object) -> object:
+        if function is np.shape:
+            return self.shape
+        if function is np.ndim:
+            return self.ndim
+        self._record_read()
 
-    def trip(self, *_: Any, **__: Any) -> NoReturn:
-        if not isinstance(sys.exception(), IamkitError):  # else the verdict is in, and is only being worded
+    def _record_read(self, *_: object, **__: object) -> NoReturn:
+        # While an `IamkitError` is being handled, a check has already failed, and the value only goes into a message.
+        if not isinstance(sys.exception(), IamkitError):
             self._read.add(self._location)
-        raise Read
+        raise ProxyWasRead
 
-    __getattr__ = trip
-
-
-_BINARY = "add sub mul matmul truediv floordiv mod divmod pow"
-_OTHER = "lt le gt ge eq ne hash bool float int index round neg pos abs iter getitem contains array repr str format"
-for _name in [*_BINARY.split(), *(f"r{name}" for name in _BINARY.split()), *_OTHER.split()]:
-    setattr(TrackedValue, f"__{_name}__", TrackedValue.trip)
+    __getattr__ = _record_read
 
 
-def _is_ours(function: object) -> bool:
-    """What `iamkit.field` validates is checked for all draws at once."""
-    function = getattr(function, "converter", function)
-    return function is None or getattr(function, "__module__", None) == field.__module__
+# Python looks up special methods on the class and not through `__getattr__`, so each one must be set.
+_BINARY_OPERATORS = "add sub mul matmul truediv floordiv mod divmod pow"
+_OTHER_METHODS = (
+    "lt le gt ge eq ne hash bool float int index round neg pos abs iter getitem contains array repr str format"
+)
+for _name in _BINARY_OPERATORS.split():
+    setattr(ParameterProxy, f"__{_name}__", ParameterProxy._record_read)
+    setattr(ParameterProxy, f"__r{_name}__", ParameterProxy._record_read)
+for _name in _OTHER_METHODS.split():
+    setattr(ParameterProxy, f"__{_name}__", ParameterProxy._record_read)
 
 
-def _own_validators(owner: object) -> Iterator[tuple[attrs.Attribute[Any], Callable[..., object]]]:
-    for attribute in fields(owner):
-        if attribute.validator and not _is_ours(attribute.validator):
+def _is_custom(function: object) -> bool:
+    """Say whether a validator or converter is an author's. Those of `iamkit.field` are applied to all draws at once."""
+    function = getattr(function, "converter", function)  # an `attrs.Converter` wraps the function
+    return function is not None and getattr(function, "__module__", None) != field.__module__
+
+
+def _custom_validators(component: object) -> Iterator[tuple[attrs.Attribute[Any], Callable[..., object]]]:
+    for attribute in fields(component):
+        if attribute.validator and _is_custom(attribute.validator):
             yield attribute, attribute.validator
 
 
 @cached
 def _read_by_controls(structure: Structure, layout: Layout) -> frozenset[Location]:
-    """Controls come from compiled code, which takes every parameter. Tracing that code shows which it uses."""
+    """Return the parameters in `layout` on which the controls depend, or all of them if that cannot be found out.
+
+    The controls come from compiled code, which takes every parameter and so would read every proxy. Here that code is
+    traced without `jit`, again and again, until it reads no further proxy.
+    """
     read: set[Location] = set()
 
-    def controls(vector: Any) -> Any:
-        wires = {at: TrackedValue(at, shape, read) for at, shape in layout if at not in read}
-        return structure.unpack((vector, None)).override(wires).setting().controls
+    def controls(vector: jax.Array) -> Mapping[str, Control]:
+        proxies = {
+            location: ParameterProxy(location, shape, read) for location, shape in layout if location not in read
+        }
+        return structure.unpack((vector, None)).override(proxies).setting().controls
 
     vector = jax.ShapeDtypeStruct((sum(int(np.prod(shape)) for shape in structure.shapes),), float)
     while True:
-        known = len(read)
-        with contextlib.suppress(Read, Exception), jax.disable_jit():
-            jax.make_jaxpr(lambda numbers: controls(numbers))(vector)  # a new function, so that it is traced anew
-            if len(read) == known:
+        count_before = len(read)
+        try:
+            with jax.disable_jit():
+                jax.make_jaxpr(lambda numbers: controls(numbers))(vector)  # a new function, so that it is traced anew
+        except (ProxyWasRead, Exception):
+            if len(read) == count_before:  # it failed for another reason than a read
+                return frozenset(location for location, _ in layout)
+        else:
+            if len(read) == count_before:
                 return frozenset(read)
-        if len(read) == known:
-            return frozenset(at for at, _ in layout)
 
 
 @attrs.frozen(eq=False)
-class _WithControls(Assembly):
-    controls: Any = None
+class _AssemblyWithControls(Assembly):
+    """An assembly whose controls are given, since computing them would read every proxy."""
+
+    controls: Mapping[str, Control] | None = None
 
     def setting(self, receiver: object = None) -> Setting:
         setting = super().setting(receiver)
@@ -98,36 +132,61 @@ class _WithControls(Assembly):
 
 
 class ReadTracker:
-    """Tries values for the parameters in `read`, which grows whenever a check touches another of `layout`."""
+    """Runs an assembly's checks with values for some of the parameters in `layout`, and with proxies for the others.
+
+    Attributes:
+        read: The parameters that the checks are known to read. The set grows whenever a check uses a proxy.
+    """
 
     def __init__(self, assembly: Assembly, layout: Layout) -> None:
-        self._assembly, shapes = assembly, dict(layout)
-        self._for_controls = _read_by_controls(assembly.flatten()[0], layout)
-        converts = any(not _is_ours(attribute.converter) for _, at, attribute, _ in assembly.fields() if at in shapes)
-        self.read = set(shapes if converts else self._for_controls)
-        self._wired = assembly.override({at: TrackedValue(at, shape, self.read) for at, shape in layout})
-        owners = sorted({at[:depth] for at in shapes for depth in range(1, len(at))}, key=len, reverse=True)
-        self._validators = {at: list(_own_validators(lookup(assembly.parts, at))) for at in owners}
-        self._settled: set[Location] = set()
-        self._controls = assembly.setting().controls
+        self._assembly = assembly
+        shapes = dict(layout)
+        structure, _ = assembly.flatten()
+        self._read_by_controls = _read_by_controls(structure, layout)
+        # `passes` runs no converters, so if an author wrote one, every parameter counts as read.
+        has_custom_converter = any(
+            _is_custom(attribute.converter) for _, location, attribute, _ in assembly.fields() if location in shapes
+        )
+        self.read = set(shapes if has_custom_converter else self._read_by_controls)
+        proxies = {location: ParameterProxy(location, shape, self.read) for location, shape in layout}
+        self._with_proxies = assembly.override(proxies)
+        # The components that hold one of the parameters at any depth, the innermost first.
+        holders = {location[:depth] for location in shapes for depth in range(1, len(location))}
+        self._validators = {
+            holder: list(_custom_validators(lookup(assembly.parts, holder)))
+            for holder in sorted(holders, key=len, reverse=True)
+        }
+        self._always_valid: set[Location] = set()  # components whose validators passed without any drawn value
+        self._default_controls = assembly.setting().controls
 
-    def passes(self, values: Mapping[Location, Any]) -> bool:
+    def passes(self, values: Mapping[Location, np.ndarray | float]) -> bool:
+        """Say whether all checks pass with these values for the parameters in `read`, and without using a proxy."""
         try:
-            controls = self._controls
-            if self._for_controls:
-                controls = self._assembly.override({at: values[at] for at in self._for_controls}).setting().controls
-            assembly = self._wired.override(values)
-            for location, validators in self._validators.items():
-                if location in self._settled:
-                    continue
-                owner = lookup(assembly.parts, location)
-                for attribute, validator in validators:
-                    validator(owner, attribute, getattr(owner, attribute.name))
-                if hasattr(owner, "__attrs_post_init__"):
-                    owner.__attrs_post_init__()
-                elif not any(at[: len(location)] == location for at in self.read):
-                    self._settled.add(location)  # it has passed without reading any drawn value
-            _WithControls(assembly.parts, assembly.grid, assembly.slots, assembly.defaults, controls=controls).check()
-        except (Read, Exception):
+            controls = self._controls(values)
+            assembly = self._with_proxies.override(values)
+            self._run_validators(assembly)
+            _AssemblyWithControls(
+                assembly.parts, assembly.grid, assembly.slots, assembly.defaults, controls=controls
+            ).check()
+        except (ProxyWasRead, Exception):
             return False
         return True
+
+    def _controls(self, values: Mapping[Location, np.ndarray | float]) -> Mapping[str, Control]:
+        if not self._read_by_controls:
+            return self._default_controls
+        assembly = self._assembly.override({location: values[location] for location in self._read_by_controls})
+        return assembly.setting().controls
+
+    def _run_validators(self, assembly: Assembly) -> None:
+        """Run what attrs would run on making each component: its custom validators and `__attrs_post_init__`."""
+        for holder, validators in self._validators.items():
+            if holder in self._always_valid:
+                continue
+            component = lookup(assembly.parts, holder)
+            for attribute, validator in validators:
+                validator(component, attribute, getattr(component, attribute.name))
+            if hasattr(component, "__attrs_post_init__"):
+                component.__attrs_post_init__()
+            elif not any(location[: len(holder)] == holder for location in self.read):
+                self._always_valid.add(holder)
