@@ -1,1 +1,1 @@
-"""An assembly in, arrays out."""
+"""Runs an assembly: the time loop of one path, its compiled form over many paths, and the dataset of results."""

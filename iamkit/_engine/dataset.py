@@ -1,4 +1,4 @@
-"""Turns the sums over chunks into a labelled dataset."""
+"""Turns what the chunks of a run have returned into the labelled dataset of a result."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 from xarray.indexes import PandasIndex
 
 from iamkit._assembly.assembly import Assembly
@@ -17,157 +18,204 @@ from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.types import Values
 from iamkit._contract.model import Variable
 from iamkit._engine.plan import Plan
+from iamkit._engine.sampling.random import REPLICATES
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.statistics import jackknife, leave_one_out, quantiles
 
-BAND = (0.1, 0.9)
+BAND = (0.1, 0.9)  # the levels of the quantiles that bound a band
 
 
 @attrs.define
 class PathTotals:
-    """Kept paths, sums by replicate, and what is the same on every path."""
+    """What a run accumulates over its chunks. In a tree, each path counts with its probability.
 
-    kept: dict[str, np.ndarray]
+    Attributes:
+        stored: The variables of `Plan.stored`, with all paths on the last axis.
+        sums: The sum over paths of each output that differs between them, with replicates on the last axis.
+        constants: The outputs that are the same on every path.
+        counts: The number of paths in each replicate's sums.
+    """
+
+    stored: dict[str, np.ndarray]
     sums: Values = attrs.field(factory=dict)
     constants: Values = attrs.field(factory=dict)
-    counts: Any = 0
+    counts: np.ndarray = attrs.field(factory=lambda: np.zeros(REPLICATES))
 
     def add(self, sums: Values, constants: Values, counts: np.ndarray) -> None:
+        """Add one chunk. Its constants have a path axis of length 1."""
         self.sums = {name: self.sums.get(name, 0.0) + array for name, array in sums.items()}
-        self.constants = self.constants or {name: np.array(array[..., 0]) for name, array in constants.items()}
+        if not self.constants:
+            self.constants = {name: np.array(array[..., 0]) for name, array in constants.items()}
         self.counts = self.counts + counts
 
     def mean(self, name: str) -> np.ndarray:
-        return self.sums[name].sum(axis=-1) / self.counts.sum() if name in self.sums else self.constants[name]
+        if name in self.sums:
+            return self.sums[name].sum(axis=-1) / self.counts.sum()
+        return self.constants[name]
 
 
-def labelled_variable(dims: tuple[str, ...], values: Any, variable: Variable, **more: Any) -> xr.Variable:
-    flags = {"discounted": 1} if variable.discounted else {}
-    attributes = {"units": variable.units, "long_name": variable.long_name, **flags, **more}
+def labelled_variable(dims: tuple[str, ...], values: ArrayLike, variable: Variable, **more: object) -> xr.Variable:
+    """Return an array with the units and long name of a declared variable, and with `more` attributes."""
+    attributes: dict[str, object] = {"units": variable.units, "long_name": variable.long_name}
+    if variable.discounted:
+        attributes["discounted"] = 1
     # Told that these are plain arrays, xarray does not import Dask and pint to find out, which takes longer than a run.
-    return xr.Variable(dims, np.asarray(values), attributes, fastpath=True)
-
-
-def _coordinates(labels: dict[str, Any], step_lengths: np.ndarray) -> dict[str, xr.Variable]:
-    """Make the indexes here, for the same reason."""
-    arrays = {dim: np.asarray(values) for dim, values in labels.items()}
-    variables = {dim: PandasIndex(pd.Index(x), dim, x.dtype).create_variables()[dim] for dim, x in arrays.items()}
-    variables["year"].attrs["long_name"] = "Year"
-    return variables | {"step_length": labelled_variable(("year",), step_lengths, Variable("yr", "Step length"))}
+    return xr.Variable(dims, np.asarray(values), attributes | more, fastpath=True)
 
 
 def build_dataset(
-    assembly: Assembly, plan: Plan, sample: Sample, tally: PathTotals, failures: dict[int, str]
+    assembly: Assembly, plan: Plan, sample: Sample, totals: PathTotals, failures: dict[int, str]
 ) -> xr.Dataset:
-    paths = plan.paths
-    combined = _combine(assembly, plan, tally)
-    rescaling = _replicate_rescaling(assembly, tally)
+    """Return the dataset of a result. `failures` holds the reason for each path that failed."""
+    combined = _combine_metrics(assembly, plan, totals)
+    rescaling = _replicate_rescaling(assembly, totals)
     data: dict[str, xr.Variable] = {}
     for name, variable in plan.variables.items():
         if name in combined:
             data[name] = labelled_variable(plan.dimensions(name, combined[name].shape), combined[name], variable)
-        elif name not in plan.dims:
-            continue
-        elif paths is None:
-            data[name] = labelled_variable(plan.dims[name], tally.mean(name), variable)
-        elif name in plan.keep:
-            # A view, so that what is the same on every path takes no memory.
-            values = tally.kept.get(name, tally.mean(name)[..., None])
-            values = values if name in tally.kept else np.broadcast_to(values, (*plan.shapes[name], plan.count))
-            data[name] = labelled_variable((*plan.dims[name], "path"), values, variable)
-        else:
-            data[name] = labelled_variable(plan.dims[name], tally.mean(name), variable, cell_methods="path: mean")
-            if name in plan.varying and paths > 1:
-                means = leave_one_out(tally.sums[name], tally.counts, rescaling if variable.discounted else None)
-                data[f"{name}_standard_error"] = _error(plan.dims[name], means, variable)
+        elif name in plan.dims:
+            data |= _paths_or_mean(name, plan, totals, rescaling)
 
-    coords: dict[str, Any] = dict(plan.coordinates)
-    weights = _path_weights(plan, tally, failures)
+    labels: dict[str, ArrayLike] = dict(plan.coordinates)
+    weights = _path_weights(plan, totals, failures)
     if weights is not None:
         data["path_weight"] = labelled_variable(("path",), weights, Variable("1", "Probability of the path"))
-    for name in (name for name in plan.bands if paths and name in plan.dims):
-        values = tally.kept.get(name, tally.mean(name)[..., None])
-        values = np.delete(values, list(failures), axis=-1) if failures and name in tally.kept else values
-        own = (
-            np.delete(weights, list(failures))
-            if weights is not None and plan.branches > 1 and name in tally.kept
-            else None
-        )
-        data[f"{name}_band"] = labelled_variable(
-            ("quantile", *plan.dims[name]), quantiles(values, BAND, own), plan.variables[name]
-        )
-        coords["quantile"] = list(BAND)
-    attributes: dict[str, Any] = {"model": type(assembly.model).__name__, "currency": assembly.model.currency}
-    with blame(assembly.model, "notes"):
-        notes = assembly.model.notes  # an older model may have a field of that name
-        attributes = {**(notes() if callable(notes) else {}), **attributes}
-    attributes |= {"conversions": note} if (note := conversions(assembly.parts)) else {}
-    if paths is not None:
-        coords["path"] = np.arange(plan.count)
-        attributes |= {"paths": paths, "seed": plan.seed, "sampling": plan.sampling}
-        attributes |= {"branches": plan.branches} if plan.branches > 1 else {}
+    attributes = _attributes(assembly)
+    if plan.paths is not None:
+        for name in plan.bands:
+            if name in plan.dims:
+                data[f"{name}_band"] = _band(name, plan, totals, list(failures), weights)
+                labels["quantile"] = list(BAND)
+        labels["path"] = np.arange(plan.count)
+        attributes |= {"paths": plan.paths, "seed": plan.seed, "sampling": plan.sampling}
+        if plan.branches > 1:
+            attributes["branches"] = plan.branches
         attributes["failed_paths"] = len(failures)
-        data |= _sample_variables(assembly, plan, sample, tally, rescaling)
-    return xr.Dataset(data, _coordinates(coords, assembly.grid.lengths), attributes)
+        data |= _sample_variables(assembly, plan, sample, totals, rescaling)
+    return xr.Dataset(data, _coordinates(labels, assembly.grid.lengths), attributes)
 
 
-def _path_weights(plan: Plan, tally: PathTotals, failures: dict[int, str]) -> np.ndarray | None:
-    """Sampled events fall as often as they should, so only a tree's paths differ in weight."""
+def _paths_or_mean(name: str, plan: Plan, totals: PathTotals, rescaling: np.ndarray | None) -> dict[str, xr.Variable]:
+    """Return a variable on every path if it is kept, and otherwise its mean with any standard error."""
+    variable, dims = plan.variables[name], plan.dims[name]
+    if plan.paths is None:
+        return {name: labelled_variable(dims, totals.mean(name), variable)}
+    if name in plan.keep:
+        if name in totals.stored:
+            values = totals.stored[name]
+        else:
+            # A view, so that what is the same on every path takes no memory.
+            values = np.broadcast_to(totals.mean(name)[..., None], (*plan.shapes[name], plan.count))
+        return {name: labelled_variable((*dims, "path"), values, variable)}
+    data = {name: labelled_variable(dims, totals.mean(name), variable, cell_methods="path: mean")}
+    if name in plan.varying and plan.paths > 1:
+        means = leave_one_out(totals.sums[name], totals.counts, rescaling if variable.discounted else None)
+        data[f"{name}_standard_error"] = _standard_error(dims, means, variable)
+    return data
+
+
+def _band(name: str, plan: Plan, totals: PathTotals, failed: list[int], weights: np.ndarray | None) -> xr.Variable:
+    """Return a variable's quantiles at `BAND` over the paths that did not fail."""
+    tree_weights = None
+    if name in totals.stored:
+        values = totals.stored[name]
+        if failed:
+            values = np.delete(values, failed, axis=-1)
+        if weights is not None and plan.branches > 1:
+            tree_weights = np.delete(weights, failed)
+    else:
+        values = totals.mean(name)[..., None]
+    dims = ("quantile", *plan.dims[name])
+    return labelled_variable(dims, quantiles(values, BAND, tree_weights), plan.variables[name])
+
+
+def _attributes(assembly: Assembly) -> dict[str, Any]:
+    """Return the attributes of every result: the model's notes, name and currency, and any conversions of units."""
+    model = assembly.model
+    attributes: dict[str, Any] = {"model": type(model).__name__, "currency": model.currency}
+    with blame(model, "notes"):
+        if callable(model.notes):  # an older model may have a field of that name
+            attributes = {**model.notes(), **attributes}
+    converted = conversions(assembly.parts)
+    if converted:
+        attributes["conversions"] = converted
+    return attributes
+
+
+def _coordinates(labels: dict[str, ArrayLike], step_lengths: np.ndarray) -> dict[str, xr.Variable]:
+    """Return the coordinates with their indexes. If xarray made the indexes, it would import Dask and pint."""
+    variables: dict[str, xr.Variable] = {}
+    for dim, values in labels.items():
+        array = np.asarray(values)
+        variables[dim] = PandasIndex(pd.Index(array), dim, array.dtype).create_variables()[dim]
+    variables["year"].attrs["long_name"] = "Year"
+    return variables | {"step_length": labelled_variable(("year",), step_lengths, Variable("yr", "Step length"))}
+
+
+def _path_weights(plan: Plan, totals: PathTotals, failures: dict[int, str]) -> np.ndarray | None:
+    """Return the probability of each path, or None if there are no events.
+
+    Sampled events fall as often as they should, so only the paths of a tree differ in weight.
+    """
     if not plan.assembly.events():
         return None
-    weights = tally.kept["probability"].copy() if plan.branches > 1 else np.ones(plan.count)
+    weights = totals.stored["probability"].copy() if plan.branches > 1 else np.ones(plan.count)
     weights[list(failures)] = 0
     return weights / weights.sum()
 
 
-def _error(dims: tuple[str, ...], estimates: np.ndarray, variable: Variable) -> xr.Variable:
-    return labelled_variable(
-        dims, jackknife(estimates), Variable(variable.units, f"{variable.long_name}: standard error")
-    )
+def _standard_error(dims: tuple[str, ...], leave_one_out_means: np.ndarray, variable: Variable) -> xr.Variable:
+    declaration = Variable(variable.units, f"{variable.long_name}: standard error")
+    return labelled_variable(dims, jackknife(leave_one_out_means), declaration)
 
 
-def _replicate_rescaling(assembly: Assembly, tally: PathTotals) -> np.ndarray | None:
+def _replicate_rescaling(assembly: Assembly, totals: PathTotals) -> np.ndarray | None:
     """Return the further rescaling of discount factors, by date, had each replicate in turn been left out."""
-    if not assembly.one("discounting") or "sampled_and_exact" not in tally.sums:
+    if not assembly.one("discounting") or "sampled_and_exact" not in totals.sums:
         return None
-    whole, others = tally.mean("sampled_and_exact"), leave_one_out(tally.sums["sampled_and_exact"], tally.counts)
-    return (whole[0] / whole[1])[:, None] * others[1] / others[0]
+    sampled, exact = totals.mean("sampled_and_exact")
+    sampled_without, exact_without = leave_one_out(totals.sums["sampled_and_exact"], totals.counts)
+    return (sampled / exact)[:, None] * exact_without / sampled_without
 
 
 def _sample_variables(
-    assembly: Assembly, plan: Plan, sample: Sample, tally: PathTotals, rescaling: np.ndarray | None
+    assembly: Assembly, plan: Plan, sample: Sample, totals: PathTotals, rescaling: np.ndarray | None
 ) -> dict[str, xr.Variable]:
+    """Return the standard error of welfare, the rescaling of discount factors and the draws of parameters."""
     data = {}
     if len(sample.paths) > 1:
-        means = np.zeros(2)
-        if "welfare_by_step" in tally.sums and plan.paths != 1:
-            means = leave_one_out(tally.sums["welfare_by_step"], tally.counts, rescaling).sum(axis=0)
-        data["welfare_standard_error"] = _error((), means, plan.variables["welfare"])
+        means = np.zeros(2)  # equal estimates, for a standard error of 0
+        if "welfare_by_step" in totals.sums and plan.paths != 1:
+            means = leave_one_out(totals.sums["welfare_by_step"], totals.counts, rescaling).sum(axis=0)
+        data["welfare_standard_error"] = _standard_error((), means, plan.variables["welfare"])
     if assembly.one("discounting"):
-        meaning = Variable("1", "Factor that makes the sample mean of the discount factor exact")
-        data["discount_rescaling"] = labelled_variable(("year",), sample.rescaling, meaning)
+        variable = Variable("1", "Factor that makes the sample mean of the discount factor exact")
+        data["discount_rescaling"] = labelled_variable(("year",), sample.rescaling, variable)
         if rescaling is not None and len(sample.paths) > plan.branches:
-            meaning = Variable("1", "Further rescaling with one replicate left out, for standard errors")
-            data["replicate_rescaling"] = labelled_variable(("year", "replicate"), rescaling, meaning)
+            variable = Variable("1", "Further rescaling with one replicate left out, for standard errors")
+            data["replicate_rescaling"] = labelled_variable(("year", "replicate"), rescaling, variable)
     for path, location, attribute, _ in assembly.fields():
         if location in sample.drawn:
             draws = sample.drawn[location]
-            meaning = Variable(attribute.metadata.get("unit", "unknown"), attribute.metadata.get("doc", path))
+            variable = Variable(attribute.metadata.get("unit", "unknown"), attribute.metadata.get("doc", path))
             dims = ("path", *(f"{path}.axis{axis}" for axis in range(1, draws.ndim)))
-            data[path] = labelled_variable(dims, np.array(draws), meaning)
+            data[path] = labelled_variable(dims, np.array(draws), variable)
     return data
 
 
-def _combine(assembly: Assembly, plan: Plan, tally: PathTotals) -> dict[str, np.ndarray]:
-    """Let each metric form what belongs to the whole sample."""
-    setting, combined = assembly.setting(), {}
+def _combine_metrics(assembly: Assembly, plan: Plan, totals: PathTotals) -> dict[str, np.ndarray]:
+    """Return the variables that belong to the whole sample, which each metric's `combine` forms from means."""
+    setting = assembly.setting()
+    combined = {}
     for number, metric in enumerate(assembly.all("metrics")):
-        declared, prefix = metric.variables(setting), f"{number}:"
-        own = [name for name in plan.shapes if name in declared or name.startswith(prefix)]
+        declared = metric.variables(setting)
+        prefix = f"{number}:"  # of what the metric measures without declaring it
+        measured = [name for name in plan.shapes if name in declared or name.startswith(prefix)]
         with blame(metric, "combine"), np.errstate(all="ignore"):
-            values = metric.combine({name.removeprefix(prefix): tally.mean(name) for name in own}, setting)
+            values = metric.combine({name.removeprefix(prefix): totals.mean(name) for name in measured}, setting)
         for name in [*values, *declared]:
-            if name not in declared or (name not in values and name not in plan.shapes and plan.wanted is None):
+            is_missing = name not in values and name not in plan.shapes and plan.wanted is None
+            if name not in declared or is_missing:
                 raise IamkitError(f"{label(metric)} must both declare {name!r} in `variables` and return it.")
         for name, value in values.items():
             combined[name] = np.asarray(value, dtype=float)
@@ -176,6 +224,6 @@ def _combine(assembly: Assembly, plan: Plan, tally: PathTotals) -> dict[str, np.
                     f"{label(metric)}: {name} is undefined (not finite) under this policy. Remove the metric."
                 )
             if f"world_{name}" in plan.variables:
-                regional = combined[name].ndim > len(declared[name].dims)
-                combined[f"world_{name}"] = combined[name].sum(axis=-1) if regional else combined[name]
+                is_regional = combined[name].ndim > len(declared[name].dims)
+                combined[f"world_{name}"] = combined[name].sum(axis=-1) if is_regional else combined[name]
     return combined

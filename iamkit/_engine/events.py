@@ -37,7 +37,7 @@ class FeedbackDraws(NamedTuple):
 
 
 class Events(NamedTuple):
-    """For each event, whether it has happened (1 or 0), and its hazard so far."""
+    """For each event, whether it has happened (1 or 0), and its cumulative hazard so far (the exposure)."""
 
     happened: jax.Array
     exposure: jax.Array
@@ -49,8 +49,12 @@ class Events(NamedTuple):
         return Events(jnp.maximum(self.happened, due), total)
 
 
-def history(happened: jax.Array, exposure: jax.Array) -> tuple[jax.Array, Scalar]:
-    """Return the date of each event and the probability of them all, from both arrays by step and event."""
+def dates_and_probability(happened: jax.Array, exposure: jax.Array) -> tuple[jax.Array, Scalar]:
+    """Return the step in which each event falls, and the probability of that whole history.
+
+    Both arguments go by step and event, and `exposure` is each step's hazard × time. An event that never falls
+    gets the number of steps as its date.
+    """
     falls = jnp.diff(happened, axis=0, prepend=0.0)
     survival = jnp.exp(-(exposure * (1 - happened)).sum(axis=0))
     ending = (falls * -jnp.expm1(-exposure)).sum(axis=0) + (1 - happened[-1])
@@ -59,6 +63,6 @@ def history(happened: jax.Array, exposure: jax.Array) -> tuple[jax.Array, Scalar
 
 
 def likelihood_ratio(probability: jax.Array, reference: jax.Array) -> jax.Array:
-    """A history that cannot happen carries no weight, so any ratio serves for it."""
+    """Return `probability / reference`, or 1 for a history that cannot happen and so carries no weight."""
     possible = reference > 1e-150
     return jnp.where(possible, probability / jnp.where(possible, reference, 1), 1)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable
-from typing import Any, Literal, get_args
+from typing import Literal, cast, get_args
 
 import jax
 import numpy as np
@@ -18,6 +18,7 @@ from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
 from iamkit._basics.introspection.edits import forget_edited_code
 from iamkit._basics.resources import MAX_PATHS, check_integer, check_memory, cpu_count
+from iamkit._basics.types import PyTree
 from iamkit._contract.setting import Setting
 from iamkit._engine.compiled import Chunk, rates_function, values_function
 from iamkit._engine.events import FeedbackDraws
@@ -28,50 +29,86 @@ from iamkit._engine.sampling.random import SOBOL_DIMENSIONS
 Sampling = Literal["sobol", "latin_hypercube", "tree"]
 
 CHUNK = 512  # paths whose values in one step fit the processor's cache
+_SMALLEST_CHUNK = 16
 DEFAULT_PATHS = 1024
 _DEFAULT_TREES = 64
 
 
-def resolve_sampling(assembly: Assembly, paths: Any, seed: Any, sampling: Any) -> tuple[int | None, int, Any]:
-    """Check `paths`, `seed` and `sampling`, and return what is left of them. `paths` is None if nothing is random."""
+def resolve_sampling(
+    assembly: Assembly, paths: object, seed: object, sampling: object
+) -> tuple[int | None, int, Sampling]:
+    """Check a user's `paths`, `seed` and `sampling`, and return the three as they apply to this assembly.
+
+    `paths` gets its default, or becomes None if nothing is random. A way of sampling that has nothing to act on
+    becomes "sobol".
+    """
     if sampling not in get_args(Sampling):
         raise IamkitError.unknown("sampling", sampling, get_args(Sampling))
-    sampling = sampling if (assembly.events() if sampling == "tree" else assembly.uncertain) else "sobol"
-    usual = _DEFAULT_TREES if sampling == "tree" else DEFAULT_PATHS
-    usual = default_paths(assembly, usual) if paths is None else usual
-    paths, seed = (
-        check_integer("paths", usual if paths is None else paths, 1, MAX_PATHS),
-        check_integer("seed", seed, 0, 2**63 - 1),
-    )
-    if assembly.uncertain or assembly.has_noise():
-        return paths, seed, sampling
-    return 1 if sampling == "tree" else paths if assembly.events() else None, seed, sampling
-
-
-def _chunk_size(assembly: Assembly, paths: int | None, fixed: bool) -> int:
-    """Pick among few sizes, so that a new number of paths rarely recompiles. Large paths take a smaller one."""
+    method = cast(Sampling, sampling)
+    if method == "tree" and not assembly.events():
+        method = "sobol"
+    if method == "latin_hypercube" and not assembly.uncertain:
+        method = "sobol"
     if paths is None:
-        return 1
-    if fixed and paths <= CHUNK:
-        return -(-paths // 8) * 8
-    width = len(assembly.grid) * max(len(assembly.model.regions), 1)
-    share = 5 / 16 if width > 2400 else 1 / 2 if width > 600 or assembly.setting().bond_horizon > 16 else 1
-    return min(CHUNK, 16 if paths <= 64 else max(int(CHUNK * share), 16))
+        paths = default_paths(assembly, _DEFAULT_TREES if method == "tree" else DEFAULT_PATHS)
+    checked_paths = check_integer("paths", paths, 1, MAX_PATHS)
+    checked_seed = check_integer("seed", seed, 0, 2**63 - 1)
+    if assembly.uncertain or assembly.has_noise():
+        return checked_paths, checked_seed, method
+    if method == "tree":
+        return 1, checked_seed, method  # only events are random, and one tree holds all their histories
+    if assembly.events():
+        return checked_paths, checked_seed, method
+    return None, checked_seed, method
+
+
+def _chunk_size(assembly: Assembly, paths: int, is_single_tree: bool) -> int:
+    """Return the number of paths in a chunk of a Monte Carlo run.
+
+    There are few sizes, so that a new number of paths rarely recompiles. The size of a single tree follows from the
+    grid, so its chunk can fit it. Paths with many steps, regions or bonds get smaller chunks.
+    """
+    if is_single_tree and paths <= CHUNK:
+        return math.ceil(paths / 8) * 8
+    values_per_variable = len(assembly.grid) * max(len(assembly.model.regions), 1)
+    if values_per_variable > 2400:
+        size = CHUNK * 5 // 16
+    elif values_per_variable > 600 or assembly.setting().bond_horizon > 16:
+        size = CHUNK // 2
+    else:
+        size = CHUNK
+    if paths <= 64 or size < _SMALLEST_CHUNK:
+        size = _SMALLEST_CHUNK
+    return min(CHUNK, size)
 
 
 class Plan:
     """A run that was asked for: its checked arguments, and the names, shapes and memory of its output.
 
-    The output is found by tracing the run without running it. `paths` counts the random draws, and `count` the
-    paths that are run: in a tree, each draw has `branches` of them.
+    The output is found by tracing the run without running it. The arguments are those of `Scenario.simulate`.
+
+    Attributes:
+        paths: The number of random draws, or None if nothing is random.
+        branches: The number of paths for each draw. It is 1 unless events are sampled as a tree.
+        count: The number of paths that are run.
+        chunk_size: The number of paths in one call of the compiled function.
+        variables: The declaration of each variable of the scenario.
+        coordinates: The labels along each dimension but `path`.
+        loop_variables: The variables of the time loop, roughly in the order in which a step computes them.
+        bands: The variables whose quantiles the result holds.
+        keep: The variables whose value on every path the result holds.
+        wanted: The variables that the run must compute, or None for all.
+        shapes: The shape on one path of each output of the compiled function.
+        varying: The outputs that differ between paths.
+        dims: The dimensions on one path of each output that is a declared variable.
     """
 
     def __init__(
         self,
         assembly: Assembly,
-        paths: Any = None,
-        seed: Any = 0,
-        sampling: Any = "sobol",
+        paths: int | None = None,
+        seed: int = 0,
+        sampling: str = "sobol",
         keep: Iterable[str] | None = (),
         bands: Iterable[str] = (),
         means: Iterable[str] | None = None,
@@ -87,26 +124,21 @@ class Plan:
             raise IamkitError(
                 f"This tree has {self.count:,} paths, and the limit is {MAX_PATHS:,}. Leave out `sampling`."
             )
-        self.chunk_size = _chunk_size(assembly, self.paths and self.count, self.count == self.branches > 1)
-        if self.sampling == "tree" and paths not in (None, self.paths):
-            warn("`paths` has no effect, since the tree is exact and nothing else is random. Leave it out.")
-        if paths is not None and self.paths is None:
-            warn(
-                "`paths` has no effect, since nothing in this scenario is random. Leave it out, or attach random rates."
-            )
-        if sampling != self.sampling:
-            lacking = "nothing attached has an event" if sampling == "tree" else "no parameter has a distribution"
-            warn(f"`sampling` has no effect, since {lacking}. Leave it out.")
+        is_single_tree = self.paths == 1 and self.branches > 1
+        self.chunk_size = 1 if self.paths is None else _chunk_size(assembly, self.count, is_single_tree)
+        self._warn_of_unused_arguments(paths, sampling)
+
         setting = assembly.setting()
-        self.variables, self.coordinates = scenario_variables(assembly, setting), coordinates(assembly, setting)
-        # Roughly in the order in which a step computes them, so that the first to fail is the cause.
-        self.loop_variables = [*setting.controls, "gross_output", "emissions", *assembly.model.variables()]
-        self.loop_variables += [name for each in assembly.all("feedback") for name in each.variables(setting)]
-        self.loop_variables += [*setting.cost_streams, "consumption", "utility"]
-        self.bands = self._names("bands", bands)
-        everything = keep is None and means is None and not self.bands
-        self.keep = {"welfare", *self._names("keep", self.variables if everything else () if keep is None else keep)}
-        self.wanted = None if means is None else frozenset([*self.keep, *self.bands, *self._names("means", means)])
+        self.variables = scenario_variables(assembly, setting)
+        self.coordinates = coordinates(assembly, setting)
+        self.loop_variables = _loop_variables(assembly, setting)
+        self.bands = self._checked_names("bands", bands)
+        if keep is None:
+            keep = self.variables if means is None and not self.bands else ()
+        self.keep = {"welfare", *self._checked_names("keep", keep)}
+        self.wanted: frozenset[str] | None = None
+        if means is not None:
+            self.wanted = frozenset([*self.keep, *self.bands, *self._checked_names("means", means)])
 
         outputs = _output_shapes(assembly, self.chunk_size, self.wanted)
         self.shapes = {name: array.shape[:-1] for name, array in outputs.items()}
@@ -114,33 +146,59 @@ class Plan:
         self.dims = {
             name: self.dimensions(name, shape) for name, shape in self.shapes.items() if name in self.variables
         }
-        for constraint in assembly.all("constraints"):
+        self._check_constraints()
+        self._check_memory(setting)
+
+    def _warn_of_unused_arguments(self, given_paths: int | None, given_sampling: str) -> None:
+        if self.sampling == "tree" and given_paths not in (None, self.paths):
+            warn("`paths` has no effect, since the tree is exact and nothing else is random. Leave it out.")
+        if given_paths is not None and self.paths is None:
+            warn(
+                "`paths` has no effect, since nothing in this scenario is random. Leave it out, or attach random rates."
+            )
+        if given_sampling != self.sampling:
+            reason = "nothing attached has an event" if given_sampling == "tree" else "no parameter has a distribution"
+            warn(f"`sampling` has no effect, since {reason}. Leave it out.")
+
+    def _check_constraints(self) -> None:
+        for constraint in self.assembly.all("constraints"):
             if constraint.variable not in self.dims:
                 raise IamkitError(f"{constraint.variable} has no value on one path, so it cannot be limited.")
             if "region" in self.dims[constraint.variable] and f"world_{constraint.variable}" not in self.variables:
                 check_each_region(constraint, self.variables, regional=True)
 
-        self._check_memory(setting)
-
     def _check_memory(self, setting: Setting) -> None:
-        assembly, paths, steps = self.assembly, self.count, len(self.assembly.grid)
-        sizes = [math.prod(self.shapes[name]) for name in self.held]
-        per_path = sum(sizes) + 2 * max(sizes, default=0) * bool(self.bands) + 8  # a band sorts a copy
-        if assembly.uncertain:
-            per_path += 3 * sum(np.size(value) for path, *_, value in assembly.fields() if path in assembly.uncertain)
-        if process := assembly.one("discounting"):
-            per_path += (2 + bool(assembly.uncertain)) * steps + SOBOL_DIMENSIONS * (process.noise_size() + 1)
-        per_path += SOBOL_DIMENSIONS * sum(2 * each.shocks for each in assembly.all("feedback"))
-        bonds = steps * setting.bond_horizon
-        per_chunk = 3 * (sum(map(math.prod, self.shapes.values())) + bonds * records_bonds(assembly))
+        """Refuse a run whose estimated memory is more than there is."""
+        steps = len(self.assembly.grid)
+        bond_prices = steps * setting.bond_horizon
+        outputs_per_path = sum(math.prod(shape) for shape in self.shapes.values())
+        if records_bonds(self.assembly):
+            outputs_per_path += bond_prices
+        in_running_chunks = cpu_count() * self.chunk_size * 3 * outputs_per_path
+        floats = self.count * self._floats_stored_per_path() + in_running_chunks + 8 * bond_prices
         check_memory(
-            8 * (paths * per_path + cpu_count() * self.chunk_size * per_chunk + 8 * bonds),
-            f"This run of {paths:,} paths and {steps:,} steps",
+            8 * floats,
+            f"This run of {self.count:,} paths and {steps:,} steps",
             'Keep fewer variables for every path (keep=["cost_per_gdp"], or keep=[] for means only), '
             "or use fewer paths or steps.",
         )
 
-    def _names(self, argument: str, names: Iterable[str]) -> tuple[str, ...]:
+    def _floats_stored_per_path(self) -> int:
+        """Estimate how many numbers stay in memory for each path: its stored variables and its random inputs."""
+        assembly = self.assembly
+        sizes = [math.prod(self.shapes[name]) for name in self.stored]
+        floats = sum(sizes) + 8
+        if self.bands:
+            floats += 2 * max(sizes, default=0)  # a band sorts a copy
+        if assembly.uncertain:
+            floats += 3 * sum(np.size(value) for path, _, _, value in assembly.fields() if path in assembly.uncertain)
+        process = assembly.one("discounting")
+        if process:
+            rate_arrays = 3 if assembly.uncertain else 2
+            floats += rate_arrays * len(assembly.grid) + SOBOL_DIMENSIONS * (process.noise_size() + 1)
+        return floats + SOBOL_DIMENSIONS * sum(2 * feedback.shocks for feedback in assembly.all("feedback"))
+
+    def _checked_names(self, argument: str, names: Iterable[str]) -> tuple[str, ...]:
         listed = as_names(names, argument)
         for name in listed:
             if name not in self.variables:
@@ -155,49 +213,66 @@ class Plan:
     @property
     def exact(self) -> bool:
         """Whether means have no sampling error: nothing is random, or only events, and they come as a tree."""
-        return resolve_sampling(self.assembly, 2, 0, self.sampling)[0] != 2
+        if self.assembly.uncertain or self.assembly.has_noise():
+            return False
+        return self.sampling == "tree" or not self.assembly.events()
 
     @property
-    def held(self) -> set[str]:
-        """The variables whose value on every path is held in memory during the run."""
+    def stored(self) -> set[str]:
+        """The variables whose value on every path is stored during the run."""
         return (self.keep | set(self.bands) | {"probability"}) & self.varying
 
     def dimensions(self, name: str, shape: tuple[int, ...]) -> tuple[str, ...]:
+        """Return the names of a variable's axes on one path, after checking its shape against their coordinates."""
+        declared = self.variables[name].dims
         dims = dimensions(self.variables[name], shape)
         expected = tuple(len(self.coordinates.get(dim, ())) for dim in dims)
         if shape != expected:
             raise IamkitError(
-                f"The variable {name!r} has the shape {shape}, but its dimensions {self.variables[name].dims} call for "
-                f"{expected[: len(self.variables[name].dims)]}. Correct its `dims`, its coordinates or its value."
+                f"The variable {name!r} has the shape {shape}, but its dimensions {declared} call for "
+                f"{expected[: len(declared)]}. Correct its `dims`, its coordinates or its value."
             )
         return dims
 
 
-def _by_structure(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> Hashable:
+def _loop_variables(assembly: Assembly, setting: Setting) -> list[str]:
+    """List them roughly in the order in which a step computes them, so that the first to fail is the cause."""
+    names = [*setting.controls, "gross_output", "emissions", *assembly.model.variables()]
+    for feedback in assembly.all("feedback"):
+        names.extend(feedback.variables(setting))
+    return [*names, *setting.cost_streams, "consumption", "utility"]
+
+
+def _shapes_cache_key(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> Hashable:
     structure, _ = assembly.flatten()
     return structure, frozenset(assembly.uncertain), size, wanted
 
 
-@cached_by(_by_structure)  # asking JAX again would take a fifth of a short run
+@cached_by(_shapes_cache_key)  # asking JAX again would take a fifth of a short run
 def _output_shapes(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> dict[str, jax.ShapeDtypeStruct]:
     """Return the shape of each output for a chunk of `size` paths, by tracing the run."""
     structure, numbers = assembly.blank()
+    steps = len(assembly.grid)
 
-    def blank(*shape: int) -> Any:
+    def placeholder(*shape: int) -> PyTree:
         return jax.ShapeDtypeStruct(shape, np.float64)
 
     drawn = {
-        at: blank(*np.shape(value), size) for path, at, _, value in assembly.fields() if path in assembly.uncertain
+        location: placeholder(*np.shape(value), size)
+        for path, location, _, value in assembly.fields()
+        if path in assembly.uncertain
     }
     rates = None
-    if process := assembly.one("discounting"):
-        noise = blank(len(assembly.grid), process.noise_size(), size)
+    process = assembly.one("discounting")
+    if process:
+        noise = placeholder(steps, process.noise_size(), size)
         rates = rates_function(structure).eval_shape(numbers, drawn, noise)
-    shocks = tuple(
-        blank(len(assembly.grid), each.shocks, size) if each.shocks else None for each in assembly.all("feedback")
-    )
-    events = blank(len(assembly.events()), size)
-    feedback_draws = FeedbackDraws(shocks, events, events) if jax.tree.leaves(shocks) or assembly.events() else None
-    return values_function(structure, wanted).eval_shape(
-        numbers, Chunk(drawn, rates, feedback_draws), blank(len(assembly.grid)), {}
-    )
+    feedbacks = assembly.all("feedback")
+    feedback_draws = None
+    if assembly.events() or any(feedback.shocks for feedback in feedbacks):
+        shocks = tuple(placeholder(steps, feedback.shocks, size) if feedback.shocks else None for feedback in feedbacks)
+        by_event = placeholder(len(assembly.events()), size)
+        feedback_draws = FeedbackDraws(shocks, thresholds=by_event, dates=by_event)
+    chunk = Chunk(drawn, rates, feedback_draws)
+    rescaling = placeholder(steps)
+    return values_function(structure, wanted).eval_shape(numbers, chunk, rescaling, {})
