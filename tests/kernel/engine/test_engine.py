@@ -54,7 +54,7 @@ def test_any_number_of_paths_works_and_shares_its_draws(paths):
 def test_results_do_not_depend_on_chunks_or_threads(monkeypatch):
     usual = RANDOM.simulate(paths=600)
     monkeypatch.setattr("iamkit._engine.plan.CHUNK", 16)
-    monkeypatch.setattr(sample, "workers", lambda: 1)
+    monkeypatch.setattr(sample, "cpu_count", lambda: 1)
     other = RANDOM.simulate(paths=600)
     for name in ("cost_per_gdp", "discount_factor", "welfare"):
         close(other[name], usual[name])
