@@ -6,17 +6,21 @@ import signal
 import sys
 import threading
 import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import App, Parameter
 
 import iamkit
 from iamkit._basics.errors import IamkitError, IamkitWarning
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 app = App(name="iamkit", help="Integrated assessment models of climate and economy.", version=iamkit.__version__)
 
-_format_in_full = warnings.formatwarning
+_default_format_warning = warnings.formatwarning
 
 
 @app.command
@@ -45,20 +49,22 @@ def run(
         all_paths: Save every path, in a study that otherwise saves means and bands.
         adaptive: Add the best adaptive policy, in a study that offers it.
     """
-    function: Any
-    if study.lower().endswith(".toml"):
-        function, arguments = iamkit.run_study, [Path(study), out]
-    elif study in (studies := iamkit.installed("studies")):
-        function, arguments = studies[study], [out]
-    else:
-        raise IamkitError(f"{IamkitError.unknown('study', study, studies)} Or give a file whose name ends in .toml.")
-    models = model[0] if model and len(model) == 1 else model
-    given = {"model": models, "paths": paths, "seed": seed, "client": scheduler}
-    given |= {"all_paths": all_paths or None, "adaptive": adaptive or None}
-    options = {name: value for name, value in given.items() if value is not None}
-    for name in options.keys() - inspect.signature(function).parameters.keys():
-        flag = name.replace("client", "scheduler").replace("_", "-")
-        raise IamkitError(f"The study {study} has no use for --{flag}. Leave it out.")
+    function, arguments = _find_study(study, out)
+    options: dict[str, object] = {}
+    if model is not None:
+        options["model"] = model[0] if len(model) == 1 else model
+    if paths is not None:
+        options["paths"] = paths
+    if seed is not None:
+        options["seed"] = seed
+    if scheduler is not None:
+        options["client"] = scheduler  # replaced by a client once the options are checked
+    if all_paths:
+        options["all_paths"] = True
+    if adaptive:
+        options["adaptive"] = True
+    _check_options(study, function, options)
+
     with contextlib.ExitStack() as stack:
         if scheduler is not None:
             from iamkit._study.executors.dask import connect
@@ -67,6 +73,25 @@ def run(
         summary = function(*arguments, **options)
     _print_table(summary)
     print(f"Report: {out / 'report.html'}")
+
+
+def _find_study(study: str, out: Path) -> tuple[Callable[..., "pd.DataFrame"], list[Path]]:
+    """Return the function that runs a study file or an installed study, and its positional arguments."""
+    if study.lower().endswith(".toml"):
+        return iamkit.run_study, [Path(study), out]
+    studies = iamkit.installed("studies")
+    if study not in studies:
+        raise IamkitError(f"{IamkitError.unknown('study', study, studies)} Or give a file whose name ends in .toml.")
+    return studies[study], [out]
+
+
+def _check_options(study: str, function: Callable[..., object], options: dict[str, object]) -> None:
+    """Refuse an option for which the function of the study has no parameter."""
+    parameters = inspect.signature(function).parameters
+    for name in options:
+        if name not in parameters:
+            flag = "scheduler" if name == "client" else name.replace("_", "-")
+            raise IamkitError(f"The study {study} has no use for --{flag}. Leave it out.")
 
 
 @app.command
@@ -83,11 +108,13 @@ def explore(
     import webbrowser
     from importlib.metadata import entry_points
 
-    if not (found := entry_points(group="iamkit.commands", name="explore")):
+    registered = entry_points(group="iamkit.commands", name="explore")
+    if not registered:
         raise IamkitError('The explorer is not registered. In a clone of iamkit, run: pip install ".[explore]"')
-    with found["explore"].load()(path, port=port) as explorer, contextlib.suppress(KeyboardInterrupt):
+    start_explorer = registered["explore"].load()
+    with start_explorer(path, port=port) as explorer, contextlib.suppress(KeyboardInterrupt):
         print(f"The explorer is at {explorer.url}\nCtrl-C stops it.", flush=True)
-        if browser:  # a browser in the terminal would hold this thread
+        if browser:  # a text browser, which runs in the terminal, would block this thread
             threading.Thread(target=webbrowser.open, args=[explorer.url], daemon=True).start()
         explorer.wait()
 
@@ -97,12 +124,12 @@ def list_installed() -> None:
     """Show the installed models, model parts, plug-ins and studies."""
     for kind in ("models", "parts", "plugins", "studies"):
         print(kind.replace("plugins", "plug-ins").capitalize())
-        for name, found in iamkit.installed(kind).items():
-            summary = (inspect.getdoc(found) or "").partition("\n")[0].replace("`", "")
+        for name, class_or_function in iamkit.installed(kind).items():
+            summary = (inspect.getdoc(class_or_function) or "").partition("\n")[0].replace("`", "")
             print(f"  {name:<23} {summary}")
 
 
-def _print_table(table: Any) -> None:
+def _print_table(table: "pd.DataFrame") -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -111,32 +138,36 @@ def _print_table(table: Any) -> None:
     from iamkit._study.report.document import format_table
 
     header, rows = format_table(table)
-    shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for column, (title, kind) in enumerate(header):
-        # Headers wrap, but a number must never be cut short.
-        width = max(len(word) for word in [*title.split(), *(row[column][0] for row in rows)])
-        shown.add_column(Text(title), justify="right" if kind else "left", width=width)
+    rich_table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    total_width = 0
+    for index, heading in enumerate(header):
+        # A heading may wrap between its words, but a number must never be cut short.
+        unbreakable = heading.text.split() + [row[index].text for row in rows]
+        width = max(len(text) for text in unbreakable)
+        rich_table.add_column(Text(heading.text), justify="right" if heading.style == "number" else "left", width=width)
+        total_width += width + 3  # with padding and the gap between columns
     for row in rows:
-        shown.add_row(*(Text(text) for text, _ in row))
-    Console(width=sum((column.width or 0) + 3 for column in shown.columns)).print(shown)
+        rich_table.add_row(*(Text(cell.text) for cell in row))
+    Console(width=total_width).print(rich_table)
 
 
-def _repeat_lost_interrupt(error: Any) -> None:
-    """Python drops a Ctrl-C that lands in a finaliser, and JAX and h5py run many."""
+def _repeat_lost_interrupt(error: "sys.UnraisableHookArgs") -> None:
+    """Send Ctrl-C again if it has landed in a finaliser, where Python ignores it. JAX and h5py run many finalisers."""
     if issubclass(error.exc_type, KeyboardInterrupt):
         threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
     else:
         sys.__unraisablehook__(error)
 
 
-def _format_warning(message: Warning | str, category: type[Warning], *place: Any, **options: Any) -> str:
-    """Show our own warnings without the line of code that gave them, which tells the user of a command nothing."""
+def _format_warning(message: Warning | str, category: type[Warning], *args: Any, **kwargs: Any) -> str:
+    """Format iamkit's warnings without the line of code that gave them, which tells the user of a command nothing."""
     if issubclass(category, IamkitWarning):
         return f"Warning: {message}\n"
-    return _format_in_full(message, category, *place, **options)
+    return _default_format_warning(message, category, *args, **kwargs)
 
 
 def main() -> None:
+    """Run the command line. An `IamkitError` or Ctrl-C ends it with a message instead of a traceback."""
     sys.unraisablehook = _repeat_lost_interrupt
     warnings.formatwarning = _format_warning
     for stream in (sys.stdout, sys.stderr):

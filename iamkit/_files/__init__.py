@@ -1,1 +1,1 @@
-"""Bytes to and from tables, datasets and descriptions."""
+"""Reading and writing files: input tables, saved results, and the descriptions of scenarios in them."""

@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing files so that a crash never leaves half of one."""
+"""Reads text files in the common encodings, and writes files atomically, so that a crash never leaves half of one."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ from iamkit._basics.errors import IamkitError, warn
 
 PathLike = str | os.PathLike[str]
 
-_MARKS = [
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -26,20 +27,26 @@ _MARKS = [
 
 
 def as_path(path: PathLike) -> Path:
+    """Check a path that a user has given, and expand `~` in it."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in str(path):
         raise IamkitError(f"{reprlib.repr(path)} is not a path. Name a file or folder by text or a pathlib.Path.")
     return Path(os.path.expanduser(path))
 
 
 def read_text(path: PathLike, encoding: str | None = None, *, has_names: bool = True) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252, with plain line ends."""
+    """Return the text of a file, with a line feed at the end of each line whatever the file has there.
+
+    Args:
+        path: The file.
+        encoding: Its encoding. By default it is detected, or else taken to be UTF-8 or, if that fails, Windows-1252.
+        has_names: Whether the text has names that a wrong encoding would garble. If so, the fallback to Windows-1252
+            gives a warning.
+    """
     try:
         raw = as_path(path).read_bytes()
     except OSError as error:
         raise IamkitError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and raw.count(0) > len(raw) // 4:
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    encoding = encoding or _detect_encoding(raw)
     try:
         text = raw.decode(encoding or "utf-8")
     except (UnicodeError, LookupError) as error:
@@ -51,11 +58,23 @@ def read_text(path: PathLike, encoding: str | None = None, *, has_names: bool = 
             warn(f"{path} is not UTF-8 and is read as Windows-1252. If names look wrong, save it as UTF-8.")
     if "\0" in text.rstrip("\0"):
         raise IamkitError(f"{path} is not a text file. Save it as UTF-8 text.")
-    return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")  # the byte-order mark, padding, and the end-of-file mark of DOS
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _detect_encoding(raw: bytes) -> str | None:
+    """Return the encoding that a byte-order mark states, or UTF-16 if many bytes are zero, or else None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return encoding
+    if raw.count(0) > len(raw) // 4:
+        # In UTF-16 an ASCII character has a zero byte, which comes second if the order is little-endian.
+        return "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    return None
 
 
 def prepare_folder(path: PathLike) -> Path:
-    """Make sure that a folder exists and takes files, and clear what killed writers left in it."""
+    """Make sure that a folder exists and is writable, and remove the partial files that dead processes left in it."""
     folder = as_path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -64,8 +83,8 @@ def prepare_folder(path: PathLike) -> Path:
         trial.open("xb").close()
         trial.unlink()
         for leftover in folder.glob(".iamkit-*-*.partial"):
-            writer = leftover.name.split("-")[1]
-            if writer.isdigit() and not psutil.pid_exists(int(writer)):
+            process_id = leftover.name.split("-")[1]
+            if process_id.isdigit() and not psutil.pid_exists(int(process_id)):
                 leftover.unlink(missing_ok=True)
     except OSError as error:
         raise IamkitError(
@@ -75,7 +94,7 @@ def prepare_folder(path: PathLike) -> Path:
 
 
 def _partial_file(folder: Path) -> Path:
-    """Return a new name for an unfinished file. It holds the writer's process number, which tells if it is dead."""
+    """Return a new path for an unfinished file. It holds the process ID, so that others can tell if its writer died."""
     return folder / f".iamkit-{os.getpid()}-{uuid.uuid4().hex}.partial"
 
 
@@ -106,5 +125,6 @@ def atomically(path: PathLike) -> Iterator[Path]:
 
 
 def write_bytes(path: PathLike, content: bytes) -> None:
+    """Write a file atomically."""
     with atomically(path) as partial:
         partial.write_bytes(content)

@@ -1,10 +1,9 @@
-"""Writes tables so that a spreadsheet reads names as text."""
+"""Writes tables as CSV or xlsx, such that a spreadsheet never takes a text for a formula."""
 
 from __future__ import annotations
 
 import io
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -25,22 +24,27 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    return table.map(_inert).rename(columns=_inert).to_csv(index=False)
+    """Return a table as CSV, without the index."""
+    return table.map(_escape_formula).rename(columns=_escape_formula).to_csv(index=False)
 
 
-def _inert(cell: Any) -> Any:
-    # CSV has no cell types, so the only way to stop a formula is the apostrophe that spreadsheets know.
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+def _escape_formula(cell: object) -> object:
+    """Put an apostrophe before a text that starts like a formula. CSV has no cell type that marks it as text."""
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell
 
 
 def _write_workbook(table: pd.DataFrame, path: Path) -> None:
+    """Write an xlsx file with one sheet, in which every text has the cell type of a string."""
     from openpyxl import Workbook
     from openpyxl.utils.exceptions import IllegalCharacterError
 
     workbook = Workbook()
     sheet = workbook.active
     sheet.title = "data"
-    for row, cells in enumerate([list(table.columns), *table.itertuples(index=False)], start=1):
+    rows = [list(table.columns), *table.itertuples(index=False)]
+    for row, cells in enumerate(rows, start=1):
         for column, value in enumerate(cells, start=1):
             if isinstance(value, str):
                 try:
@@ -49,5 +53,7 @@ def _write_workbook(table: pd.DataFrame, path: Path) -> None:
                     raise IamkitError(f"The name {value!r} has a control character. Remove it.") from None
             elif not pd.isna(value):
                 sheet.cell(row, column, value)
-    workbook.save(content := io.BytesIO())  # a zip file that fails half way complains again when it is collected
-    path.write_bytes(content.getvalue())
+    # Saved to memory first: a zip file whose writing fails half way raises again when it is garbage-collected.
+    buffer = io.BytesIO()
+    workbook.save(buffer)
+    path.write_bytes(buffer.getvalue())

@@ -1,4 +1,4 @@
-"""One writer for each folder, and a place for what it supersedes."""
+"""The output folder of a study: a lock that admits one writer at a time, and moving and removing files in it."""
 
 from __future__ import annotations
 
@@ -13,52 +13,73 @@ import filelock
 from iamkit._basics.errors import IamkitError
 from iamkit._files.disk import PathLike, prepare_folder, writing
 
-EARLIER = "earlier"
-_LOCK = ".iamkit.lock"
+EARLIER = "earlier"  # the subfolder to which superseded files move
+_LOCK_FILE = ".iamkit.lock"
 
 
 @attrs.define
-class _Claim:
-    lock: filelock.BaseFileLock
-    thread: threading.Thread
-    holders: int = 0
+class _FolderLock:
+    """A re-entrant lock on a folder.
+
+    Attributes:
+        file_lock: The lock that keeps other processes out.
+        owner: The thread of this process that may write.
+        depth: The number of `lock_folder` blocks that are open.
+    """
+
+    file_lock: filelock.BaseFileLock
+    owner: threading.Thread
+    depth: int = 0
 
 
-_claims: dict[Path, _Claim] = {}
-_guard = threading.RLock()
+_locks: dict[Path, _FolderLock] = {}
+_locks_mutex = threading.RLock()
 
 
 @contextlib.contextmanager
-def claim(path: PathLike) -> Iterator[Path]:
-    """Hold a folder against other processes and threads. The system drops the lock of a process that is killed."""
+def lock_folder(path: PathLike) -> Iterator[Path]:
+    """Lock a folder against other processes and threads, and yield its resolved path.
+
+    The folder is made if need be. The thread that holds the lock may take it again, and any other writer gets an
+    `IamkitError` at once. The operating system releases the lock of a process that is killed.
+    """
     folder = prepare_folder(path).resolve()
-    with _guard:
-        if folder not in _claims:
-            # A study's folder and its `cases` are one, whichever of the two a writer names.
-            for other in [folder / "cases", *[folder.parent] * (folder.name == "cases")]:
-                if other not in _claims and (other / _LOCK).exists():
-                    _release(_acquire(other))
-            _claims[folder] = _Claim(_acquire(folder), threading.current_thread())
-        held = _claims[folder]
-        if held.thread is not threading.current_thread() and held.thread.is_alive():
-            raise _busy(folder)
-        held.thread, held.holders = threading.current_thread(), held.holders + 1
+    thread = threading.current_thread()
+    with _locks_mutex:
+        if folder not in _locks:
+            _check_related_folders(folder)
+            _locks[folder] = _FolderLock(_acquire(folder), thread)
+        lock = _locks[folder]
+        if lock.owner is not thread and lock.owner.is_alive():
+            raise _busy_error(folder)
+        lock.owner = thread
+        lock.depth += 1
     try:
         yield folder
     finally:
-        with _guard:
-            held.holders -= 1
-            if not held.holders:
-                _release(_claims.pop(folder).lock)
+        with _locks_mutex:
+            lock.depth -= 1
+            if lock.depth == 0:
+                _release(_locks.pop(folder).file_lock)
+
+
+def _check_related_folders(folder: Path) -> None:
+    """Raise if another process has locked the folder's subfolder `cases`, or the study whose `cases` it is."""
+    related = [folder / "cases"]
+    if folder.name == "cases":
+        related.append(folder.parent)
+    for other in related:
+        if other not in _locks and (other / _LOCK_FILE).exists():
+            _release(_acquire(other))
 
 
 def _acquire(folder: Path) -> filelock.BaseFileLock:
-    lock = filelock.FileLock(folder / _LOCK, timeout=0, thread_local=False)
+    lock = filelock.FileLock(folder / _LOCK_FILE, timeout=0, thread_local=False)
     with writing(folder):
         try:
             lock.acquire()
         except filelock.Timeout:
-            raise _busy(folder) from None
+            raise _busy_error(folder) from None
     return lock
 
 
@@ -68,11 +89,12 @@ def _release(lock: filelock.BaseFileLock) -> None:
     lock.release()
 
 
-def _busy(folder: Path) -> IamkitError:
+def _busy_error(folder: Path) -> IamkitError:
     return IamkitError(f"Another study is writing to {folder}. Wait until it has finished, or choose another folder.")
 
 
 def move(file: Path, target: Path) -> None:
+    """Move a file to `target`, making the folders above it and replacing a file that is there."""
     with writing(target):
         target.parent.mkdir(parents=True, exist_ok=True)
         file.replace(target)
@@ -83,4 +105,4 @@ def discard(file: Path, root: Path) -> None:
     with contextlib.suppress(OSError):
         file.unlink(missing_ok=True)
         for folder in file.relative_to(root).parents[:-1]:
-            (root / folder).rmdir()
+            (root / folder).rmdir()  # fails, and so ends the loop, at the first folder that is not empty

@@ -1,4 +1,4 @@
-"""Cases side by side in this process, so that one compiles while another computes."""
+"""Runs cases in a pool of threads, so that one compiles while another computes."""
 
 from __future__ import annotations
 
@@ -6,59 +6,80 @@ import contextvars
 import threading
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 from iamkit._basics.progress import on_progress
 from iamkit._basics.resources import cpu_count
 
-_MOST_THREADS = 4  # tracing holds the interpreter, so more would only wait
-_SHARED_MEMORY = 500e6  # bytes; a task that needs more runs alone
+T = TypeVar("T")
+
+_MAX_THREADS = 4  # tracing holds the global interpreter lock, so more would only wait
+_MEMORY_BUDGET = 500e6  # bytes for all running tasks together; a task that needs more runs alone
 
 
-class Task(NamedTuple):
-    """A call, the key of its compiled code, and roughly the bytes that it needs."""
+class Task(NamedTuple, Generic[T]):
+    """A function to run, with what the pool needs to know to schedule it.
 
-    call: Callable[[], Any]
+    Attributes:
+        call: The function, which takes no arguments.
+        structure: A key that is equal for tasks that share their compiled code.
+        memory: An estimate of the bytes that the task needs.
+    """
+
+    call: Callable[[], T]
     structure: Hashable
     memory: int
 
 
-def run_in_threads(tasks: Mapping[str, Task]) -> Iterator[tuple[str, Any]]:
-    """Yield each task's name with its answer, as they finish. Closing the iterator stops those that are running."""
-    if cpu_count() == 1 or len({task.structure for task in tasks.values()}) < 2:
-        yield from ((name, task.call()) for name, task in tasks.items())
-        return
-    waiting = dict(sorted(tasks.items(), key=lambda item: -item[1].memory))  # the largest take longest
-    running: dict[Future[Any], str] = {}
-    threads, stopped = min(cpu_count() + 1, _MOST_THREADS), threading.Event()
+def run_in_threads(tasks: Mapping[str, Task[T]]) -> Iterator[tuple[str, T]]:
+    """Yield each task's name with its return value, in the order in which they finish.
 
-    def check(_: str) -> None:
+    Closing the iterator stops the running tasks, each at its next report of progress.
+    """
+    structures = {task.structure for task in tasks.values()}
+    if cpu_count() == 1 or len(structures) < 2:
+        for name, task in tasks.items():
+            yield name, task.call()
+        return
+
+    waiting = dict(sorted(tasks.items(), key=lambda item: -item[1].memory))  # the largest take longest, so start first
+    running: dict[Future[T], str] = {}
+    thread_count = min(cpu_count() + 1, _MAX_THREADS)
+    stopped = threading.Event()
+
+    def raise_if_stopped(_: str) -> None:
         if stopped.is_set():
             raise CancelledError
 
-    def stoppable(task: Task) -> Any:
-        with on_progress(check):
+    def run_until_stopped(task: Task[T]) -> T:
+        with on_progress(raise_if_stopped):
             return task.call()
 
-    def start_what_fits(held: int = 0) -> None:
+    def start_tasks_that_fit(reserved_memory: int = 0) -> None:
         for name, task in list(waiting.items()):
-            if len(running) == threads:
+            if len(running) == thread_count:
                 return
-            beside = [tasks[other] for other in running.values()]
-            taken = held + sum(other.memory for other in beside)
-            # The second of one structure would only wait for the same compilation.
-            is_new = all(other.structure != task.structure for other in beside)
-            if is_new and (not taken or taken + task.memory <= _SHARED_MEMORY):
-                running[pool.submit(contextvars.copy_context().run, stoppable, waiting.pop(name))] = name
+            if _can_start(task, [tasks[other] for other in running.values()], reserved_memory):
+                del waiting[name]
+                future = pool.submit(contextvars.copy_context().run, run_until_stopped, task)
+                running[future] = name
 
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(thread_count) as pool:
         try:
             while waiting or running:
-                start_what_fits()
-                done = wait(running, return_when=FIRST_COMPLETED).done.pop()
-                name = running.pop(done)
-                start_what_fits(held=tasks[name].memory)  # its answer stays in memory until it is saved
-                yield name, done.result()
-                del done
+                start_tasks_that_fit()
+                finished = wait(running, return_when=FIRST_COMPLETED).done.pop()
+                name = running.pop(finished)
+                start_tasks_that_fit(reserved_memory=tasks[name].memory)  # its result is in memory until it is saved
+                yield name, finished.result()
+                del finished  # the future holds the result
         finally:
             stopped.set()
+
+
+def _can_start(task: Task[T], running: list[Task[T]], reserved_memory: int) -> bool:
+    """Return whether a task may start beside the running ones."""
+    if any(other.structure == task.structure for other in running):
+        return False  # it would only wait for the same compilation
+    memory_in_use = reserved_memory + sum(other.memory for other in running)
+    return memory_in_use == 0 or memory_in_use + task.memory <= _MEMORY_BUDGET

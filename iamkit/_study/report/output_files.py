@@ -1,10 +1,13 @@
-"""The files of a report. Those of the report before move to `earlier/`, so that none looks current."""
+"""The files of a report.
+
+A manifest in the folder lists the files that the report has written. The next report moves those to a dated subfolder
+of `earlier/`, so that no stale file looks current.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import filecmp
-import itertools
 import json
 import time
 import weakref
@@ -13,93 +16,129 @@ from pathlib import Path
 
 from iamkit._basics.errors import IamkitError
 from iamkit._files.disk import PathLike, write_bytes
-from iamkit._study.folder import EARLIER, claim, discard, move
-from iamkit._study.store import set_aside_others
+from iamkit._study.folder import EARLIER, discard, lock_folder, move
+from iamkit._study.store import archive_other_cases
 
-_LISTING = ".iamkit.json"
+_MANIFEST = ".iamkit.json"
 _TABLES_OF_1_0 = ("summary.csv", "settings.csv", "failures.csv", "claims.csv", "iamc.csv")
 
-_open: weakref.WeakValueDictionary[Path, Outputs] = weakref.WeakValueDictionary()
+# For each folder, the report of this process that has locked it.
+_open_reports: weakref.WeakValueDictionary[Path, OutputFiles] = weakref.WeakValueDictionary()
 
 
-class Outputs:
-    """Holds a folder, and lists in it each file that it writes."""
+class OutputFiles:
+    """Locks the folder of a report, writes files to it, and lists them in the manifest."""
 
     def __init__(self, out: PathLike) -> None:
-        self._held = contextlib.ExitStack()
-        weakref.finalize(self, self._held.close)
-        self.folder = self._held.enter_context(claim(out))
-        self._names: list[str] | None = None
-        self._cases: set[Path] = set()
-        self._earlier = self.folder
+        self._lock = contextlib.ExitStack()
+        weakref.finalize(self, self._lock.close)
+        self.folder = self._lock.enter_context(lock_folder(out))
+        self._names: list[str] | None = None  # the manifest; None until this report first changes the folder
+        self._case_files: set[Path] = set()
+        self._archive = self.folder  # where the previous report goes; chosen at the first change
         self._superseded = False
         # The same thread may start again, as after an error in a notebook.
-        if before := _open.get(self.folder):
-            before._superseded = True
-            before.release()
-        _open[self.folder] = self
+        previous = _open_reports.get(self.folder)
+        if previous is not None:
+            previous._superseded = True
+            previous.release()
+        _open_reports[self.folder] = self
 
     def write(self, name: str, content: bytes) -> None:
         write_bytes(self.reserve(name), content)
 
     def reserve(self, name: str) -> Path:
-        """Return the path for a file of the report."""
-        names = self._begin()
+        """Enter a file in the manifest, and return the path to write it to."""
+        names = self._prepare()
+        file = self.folder / name
         if name not in names:
-            if (self.folder / name).is_file():  # not ours, but in the way
-                move(self.folder / name, self._earlier / name)
+            if file.is_file():  # no report wrote it, but it is in the way
+                move(file, self._archive / name)
             names.append(name)
-            write_bytes(self.folder / _LISTING, json.dumps(names).encode())
-        return self.folder / name
+            write_bytes(self.folder / _MANIFEST, json.dumps(names).encode())
+        return file
+
+    def add_cases(self, folder: Path, files: Iterable[Path]) -> None:
+        """Count these files as cases of this report, and archive the cases in `folder` that are not."""
+        self._prepare()
+        self._case_files.update(files)
+        archive_other_cases(folder, self._case_files)
 
     def finish(self) -> None:
-        """Drop the earlier files that came out the same again, and let go of the folder."""
-        for name in self._begin():
+        """Remove the archived files that came out the same again, and unlock the folder."""
+        for name in self._prepare():
             with contextlib.suppress(OSError):
-                if filecmp.cmp(self.folder / name, self._earlier / name, shallow=False):
-                    discard(self._earlier / name, self.folder)
+                if filecmp.cmp(self.folder / name, self._archive / name, shallow=False):
+                    discard(self._archive / name, self.folder)
         self.release()
 
     def release(self) -> None:
-        if _open.get(self.folder) is self:
-            del _open[self.folder]
-        self._held.close()
+        """Unlock the folder."""
+        if _open_reports.get(self.folder) is self:
+            del _open_reports[self.folder]
+        self._lock.close()
 
-    def _begin(self) -> list[str]:
-        """Before the first change to the folder, clear it of the report before. Return this one's files."""
-        if _open.get(self.folder) is not self:  # more is added after the page was written
-            if self._superseded or self.folder in _open or self._names not in (None, _listed(self.folder)):
-                raise IamkitError(f"A later report has taken over {self.folder}. Use that one, or another folder.")
-            self._held.enter_context(claim(self.folder))
-            _open[self.folder] = self
+    def _prepare(self) -> list[str]:
+        """Make the folder ready for a change, and return the names of the files that this report has written."""
+        if _open_reports.get(self.folder) is not self:  # more is added after the page was written
+            self._lock_again()
         if self._names is None:
-            stamp = time.strftime("%Y-%m-%d_%H%M%S")
-            places = (self.folder / EARLIER / f"{stamp}{f'_{k}' * bool(k)}" for k in itertools.count())
-            self._earlier = next(place for place in places if not place.exists())
-            for name in _listed(self.folder):
-                if (file := self.folder / name).is_file() and file.resolve().is_relative_to(self.folder):
-                    move(file, self._earlier / name)
-            write_bytes(self.folder / _LISTING, b"[]")
+            self._archive_previous_report()
             self._names = []
         return self._names
 
+    def _lock_again(self) -> None:
+        """Lock the folder after `release`, unless another report has used it in the meantime."""
+        if self._superseded or self.folder in _open_reports or self._manifest_has_changed():
+            raise IamkitError(f"A later report has taken over {self.folder}. Use that one, or another folder.")
+        self._lock.enter_context(lock_folder(self.folder))
+        _open_reports[self.folder] = self
 
-def announce_cases(folder: Path, files: Iterable[Path]) -> None:
-    """Tell the open report, if there is one, which cases in this folder are its own. The others move away."""
-    if report := _open.get(folder) or _open.get(folder.parent):
-        report._begin()
-        report._cases.update(files)
-        set_aside_others(folder, report._cases)
+    def _manifest_has_changed(self) -> bool:
+        return self._names is not None and self._names != _read_manifest(self.folder)
+
+    def _archive_previous_report(self) -> None:
+        self._archive = _new_archive_folder(self.folder)
+        for name in _read_manifest(self.folder):
+            file = self.folder / name
+            if file.is_file() and file.resolve().is_relative_to(self.folder):
+                move(file, self._archive / name)
+        write_bytes(self.folder / _MANIFEST, b"[]")
 
 
-def _listed(folder: Path) -> list[str]:
-    """Return the files of the report that is in a folder."""
+def register_cases(folder: Path, files: Iterable[Path]) -> None:
+    """Tell the open report of this folder or of its parent, if there is one, which case files are current."""
+    report = _open_reports.get(folder) or _open_reports.get(folder.parent)
+    if report is not None:
+        report.add_cases(folder, files)
+
+
+def _new_archive_folder(folder: Path) -> Path:
+    """Return a path in `earlier/` that does not exist yet and is named for the present time."""
+    timestamp = time.strftime("%Y-%m-%d_%H%M%S")
+    archive = folder / EARLIER / timestamp
+    number = 0
+    while archive.exists():
+        number += 1
+        archive = folder / EARLIER / f"{timestamp}_{number}"
+    return archive
+
+
+def _read_manifest(folder: Path) -> list[str]:
+    """Return the names of the files of the report that is in a folder."""
     with contextlib.suppress(OSError, ValueError, TypeError):
-        return [str(name) for name in json.loads((folder / _LISTING).read_bytes())]
-    # iamkit 1.0 kept no list. Its figures came in threes, and its page names it.
+        return [str(name) for name in json.loads((folder / _MANIFEST).read_bytes())]
+    return _files_of_release_1_0(folder)
+
+
+def _files_of_release_1_0(folder: Path) -> list[str]:
+    """Recognise a report of iamkit 1.0, which has no manifest: its page names iamkit, and a figure has three files."""
     page = folder / "report.html"
     if not (page.is_file() and b"iamkit" in page.read_bytes()):
         return []
-    threes = [[f"figures/{png.stem}.{end}" for end in ("png", "pdf", "csv")] for png in folder.glob("figures/*.png")]
-    figures = [name for three in threes if all((folder / name).is_file() for name in three) for name in three]
-    return ["report.html", *_TABLES_OF_1_0, *figures]
+    names = ["report.html", *_TABLES_OF_1_0]
+    for png in folder.glob("figures/*.png"):
+        figure_files = [f"figures/{png.stem}.{suffix}" for suffix in ("png", "pdf", "csv")]
+        if all((folder / name).is_file() for name in figure_files):
+            names += figure_files
+    return names
