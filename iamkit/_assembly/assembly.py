@@ -1,15 +1,16 @@
-"""A wired scenario as one pytree, and its split into a fixed structure and a vector of numbers."""
+"""A scenario's model and plug-ins as one pytree, which splits into a static structure and a vector of numbers."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import jax
 import numpy as np
 
+from iamkit._assembly.distributions.marginal import Distribution
 from iamkit._basics.compilation.caches import cached
 from iamkit._basics.compilation.jit import Jitted, jit
 from iamkit._basics.component import Location, full_name, label, lookup, replace, walk
@@ -21,18 +22,37 @@ from iamkit._contract.model import Model
 from iamkit._contract.plugin import DiscountCurve, Discounting, Plugin
 from iamkit._contract.setting import Setting
 
-Layout = tuple[tuple[Location, tuple[int, ...]], ...]
-"""Where the entries of a vector of parameters belong, and the shape of each."""
+Layout: TypeAlias = tuple[tuple[Location, tuple[int, ...]], ...]
+"""The location and the shape of each parameter in a vector of parameters, in order."""
+
+Numbers: TypeAlias = tuple[np.ndarray | jax.Array, PyTree]
+"""What compiled code takes as arguments: all numeric fields as one vector, and the model's drivers."""
+
+
+class ParameterField(NamedTuple):
+    """One parameter of a scenario.
+
+    Attributes:
+        path: Its dotted path, such as "model.climate.sensitivity".
+        location: The same names as a tuple, which leads from `Assembly.parts` to the value.
+        attribute: The declaration of its field, with the unit and the limits in `metadata`.
+        value: Its value.
+    """
+
+    path: str
+    location: Location
+    attribute: attrs.Attribute[Any]
+    value: Any
 
 
 @attrs.frozen(eq=False)
 class Assembly:
-    """The model and the plug-ins, and which of them fills which hook.
+    """The model and the plug-ins of a scenario, and which of them fills which hook.
 
     Attributes:
-        parts: The model, the attached plug-ins and the default policies, by the start of their parameter paths.
+        parts: The model, the attached plug-ins and the default policies, by the first name of their parameter paths.
         grid: The time grid.
-        slots: The place of each answer to a hook, in order.
+        slots: Pairs of a hook and the location of a plug-in that fills it, in the order in which they act.
         defaults: The names of the default policies.
         uncertain: The distribution at each dotted path that has one. Compiled code sees only their draws.
     """
@@ -41,7 +61,7 @@ class Assembly:
     grid: TimeGrid
     slots: tuple[tuple[str, Location], ...] = ()
     defaults: tuple[str, ...] = ()
-    uncertain: Mapping[str, Any] = attrs.field(factory=dict)
+    uncertain: Mapping[str, Distribution] = attrs.field(factory=dict)
     _drivers: PyTree = None  # the model's, inside compiled code and for as long as the model is unchanged
 
     @property
@@ -50,145 +70,193 @@ class Assembly:
 
     @property
     def attached(self) -> tuple[Plugin, ...]:
+        """The plug-ins that the user attached, in order."""
         return tuple(part for name, part in self.parts.items() if name != "model" and name not in self.defaults)
 
     @property
     def default_policies(self) -> tuple[Any, ...]:
+        """The policies for the controls that no attached policy sets."""
         return tuple(self.parts[name] for name in self.defaults if name in self.parts)
 
     def places(self, hook: str) -> list[Location]:
-        return [place for name, place in self.slots if name == hook]
+        """Return the location of each plug-in that fills a hook."""
+        return [location for name, location in self.slots if name == hook]
 
     def all(self, hook: str) -> list[Any]:
-        return [lookup(self.parts, place) for place in self.places(hook)]
+        """Return the plug-ins that fill a hook. They are instances of that hook's base class."""
+        return [lookup(self.parts, location) for location in self.places(hook)]
 
     def one(self, hook: str) -> Any:
+        """Return the plug-in that fills a hook which takes at most one, or None."""
         return next(iter(self.all(hook)), None)
 
     def plugins(self) -> list[Any]:
-        """Return everything that fills a hook, or holds something that does, each once."""
-        places = dict.fromkeys(place[:depth] for _, place in self.slots for depth in (1, 2))
-        return [lookup(self.parts, place) for place in places]
+        """Return every plug-in that fills a hook, or that has one which does as a field, each once."""
+        locations = dict.fromkeys(location[:depth] for _, location in self.slots for depth in (1, 2))
+        return [lookup(self.parts, location) for location in locations]
 
     def events(self) -> list[Location]:
-        """Return the place of each feedback that has an event."""
-        return [place for place in self.places("feedback") if has_event(lookup(self.parts, place))]
+        """Return the location of each feedback that has an event."""
+        return [location for location in self.places("feedback") if has_event(lookup(self.parts, location))]
 
     def has_noise(self) -> bool:
-        """Say whether anything takes normal draws step by step."""
+        """Say whether a rate process or a feedback takes normal draws in every step."""
         return bool(self.one("discounting")) or any(feedback.shocks for feedback in self.all("feedback"))
 
     def setting(self, receiver: object = None) -> Setting:
-        """Curves and rate processes step from date to date, so a `receiver` that is one gets that grid."""
+        """Return what a plug-in is told about the scenario.
+
+        Args:
+            receiver: The plug-in that gets the setting. Discount curves and rate processes step from date to date,
+                so they get that form of the grid.
+        """
         feedbacks = self.all("feedback")
-        incurred = (*self.model.cost_streams, *(stream for plugin in feedbacks for stream in plugin.added_streams))
-        added = [stream for plugin in self.all("cost_transformation") for stream in plugin.added_streams]
-        horizon = 0
+        incurred_streams = list(self.model.cost_streams)
+        for feedback in feedbacks:
+            incurred_streams.extend(feedback.added_streams)
+        cost_streams = list(incurred_streams)
+        for transformation in self.all("cost_transformation"):
+            cost_streams.extend(transformation.added_streams)
+
+        bond_horizon = 0
         for plugin in self.plugins():
             with blame(plugin, "bond_horizon"):
-                horizon = max(horizon, int(plugin.bond_horizon(self.grid)))
-        streams = tuple(dict.fromkeys([*incurred, *added]))
-        curve = self.one("discount_curve")
+                bond_horizon = max(bond_horizon, int(plugin.bond_horizon(self.grid)))
+
         grid = self.grid.from_date_to_date if isinstance(receiver, DiscountCurve | Discounting) else self.grid
+        feedbacks_with_controls = tuple(each for each in feedbacks if type(each).controls is not Feedback.controls)
         return Setting(
             self.model,
             grid,
-            streams,
-            horizon,
-            curve,
-            tuple(dict.fromkeys(incurred)),
-            tuple(each for each in feedbacks if type(each).controls is not Feedback.controls),
+            tuple(dict.fromkeys(cost_streams)),
+            bond_horizon,
+            self.one("discount_curve"),
+            tuple(dict.fromkeys(incurred_streams)),
+            feedbacks_with_controls,
         )
 
     def check(self) -> None:
-        """Let the model and the plug-ins object to their numbers and to each other."""
+        """Call the `check` methods of the model and the plug-ins, which raise if the scenario does not suit them."""
         with blame(self.model, "check"):
             self.model.check(self.grid)
-        setting, dated = self.setting(), self.grid.from_date_to_date is not self.grid
+        setting = self.setting()
         if self.one("discount_curve") and type(self.model).check_rates is not Model.check_rates:
             with blame(self.model, "check_rates"):
                 self.model.check_rates(np.asarray(setting.forward_rates))
+        grid_depends_on_receiver = self.grid.from_date_to_date is not self.grid
         for plugin in self.plugins():
             try:
                 with blame(plugin, "check"):
-                    plugin.check(self.setting(plugin) if dated else setting)
+                    plugin.check(self.setting(plugin) if grid_depends_on_receiver else setting)
             except IamkitError as error:
                 raise IamkitError(f"{label(plugin)} on {type(self.model).__name__}: {error}") from error.__cause__
 
     def model_drivers(self) -> PyTree:
-        return drivers_of(self.model, self.grid, len(self.grid)) if self._drivers is None else self._drivers
+        """Return the model's drivers: its exogenous series, with one row for each step."""
+        if self._drivers is None:
+            return drivers_of(self.model, self.grid, len(self.grid))
+        return self._drivers
 
-    def fields(self) -> Iterator[tuple[str, Location, attrs.Attribute[Any], Any]]:
-        """Yield the dotted path, location, declaration and value of every parameter."""
+    def fields(self) -> Iterator[ParameterField]:
+        """Yield every parameter of the model and the plug-ins."""
         for name, part in self.parts.items():
-            for location, attribute, value in walk(part):
-                yield ".".join((name, *location)), (name, *location), attribute, value
+            for location_in_part, attribute, value in walk(part):
+                location = (name, *location_in_part)
+                yield ParameterField(".".join(location), location, attribute, value)
 
     def locations(self) -> dict[str, Location]:
-        return {path: location for path, location, *_ in self.fields()}
+        """Return the location of every parameter, by dotted path."""
+        return {field.path: field.location for field in self.fields()}
 
     def override(self, values: Mapping[Location, Any]) -> Assembly:
-        """Put values in place of parameters without checking them, so they may be traced."""
-        drivers = None if any(location[0] == "model" for location in values) else self._drivers
-        return (
-            attrs.evolve(self, parts=replace(self.parts, values, validate=False), drivers=drivers) if values else self
-        )
+        """Return the assembly with new values of parameters. They are not validated, so they may be JAX tracers."""
+        if not values:
+            return self
+        changes_model = any(location[0] == "model" for location in values)
+        drivers = None if changes_model else self._drivers
+        return attrs.evolve(self, parts=replace(self.parts, values, validate=False), drivers=drivers)
 
     def flatten(self) -> tuple[Structure, np.ndarray]:
+        """Return the structure, and all numeric fields as one vector."""
         # One vector crosses into compiled code far faster than a hundred scalars.
         leaves, tree = jax.tree.flatten(self)
         arrays = [np.asarray(leaf, dtype=float) for leaf in leaves]
         vector = np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
         return Structure(tree, tuple(array.shape for array in arrays)), vector
 
-    def pack(self) -> tuple[Structure, Any]:
-        """Return the structure, and the numbers that compiled code takes: the fields and the model's drivers."""
+    def pack(self) -> tuple[Structure, Numbers]:
+        """Return the structure, and the numbers that compiled code takes. `Structure.unpack` reverses this."""
         structure, vector = self.flatten()
-        model, own = self._model_alone().flatten()
-        return structure, (vector, _model_drivers(model, own.tobytes()))
+        model_structure, model_vector = self._model_alone().flatten()
+        return structure, (vector, _model_drivers(model_structure, model_vector.tobytes()))
 
-    def blank(self) -> tuple[Structure, Any]:
-        """Return `pack` with only the shapes of the drivers, which compile meanwhile."""
-        (structure, vector), (model, own) = self.flatten(), self._model_alone().flatten()
-        drivers = _drivers_function(model)
-        drivers.compile_in_background(own)
-        return structure, (vector, drivers.eval_shape(own))
+    def blank(self) -> tuple[Structure, Numbers]:
+        """Return what `pack` does, but with only the shapes of the drivers, which is enough for `eval_shape`.
+
+        The function that computes the drivers starts to compile in the background.
+        """
+        structure, vector = self.flatten()
+        model_structure, model_vector = self._model_alone().flatten()
+        drivers_function = _drivers_function(model_structure)
+        drivers_function.compile_in_background(model_vector)
+        return structure, (vector, drivers_function.eval_shape(model_vector))
 
     def _model_alone(self) -> Assembly:
         return Assembly({"model": self.model}, self.grid)
 
 
-jax.tree_util.register_pytree_node(
-    Assembly,
-    lambda whole: ((tuple(whole.parts.values()), whole._drivers), (tuple(whole.parts), whole.grid, whole.slots)),
-    lambda fixed, numbers: Assembly(dict(zip(fixed[0], numbers[0], strict=True)), *fixed[1:], drivers=numbers[1]),
-)
+_Children: TypeAlias = tuple[tuple[PyTree, ...], PyTree]
+_StaticData: TypeAlias = tuple[tuple[str, ...], TimeGrid, tuple[tuple[str, Location], ...]]
+
+
+def _flatten_assembly(assembly: Assembly) -> tuple[_Children, _StaticData]:
+    children = (tuple(assembly.parts.values()), assembly._drivers)
+    static_data = (tuple(assembly.parts), assembly.grid, assembly.slots)
+    return children, static_data
+
+
+def _unflatten_assembly(static_data: _StaticData, children: _Children) -> Assembly:
+    names, grid, slots = static_data
+    parts, drivers = children
+    return Assembly(dict(zip(names, parts, strict=True)), grid, slots, drivers=drivers)
+
+
+jax.tree_util.register_pytree_node(Assembly, _flatten_assembly, _unflatten_assembly)
 
 
 @attrs.frozen(cache_hash=True)
 class Structure:
-    """All of a scenario but its numbers. Scenarios with equal structures share compiled code."""
+    """All of a scenario but its numbers. Scenarios with equal structures share compiled code.
 
-    tree: Any
+    Attributes:
+        tree: The assembly's pytree definition.
+        shapes: The shape of each leaf.
+    """
+
+    tree: jax.tree_util.PyTreeDef
     shapes: tuple[tuple[int, ...], ...]
 
-    def unpack(self, numbers: Any) -> Assembly:
+    def unpack(self, numbers: Numbers) -> Assembly:
+        """Return the assembly that has this structure and these numbers, which may be JAX tracers."""
         vector, drivers = numbers
-        return attrs.evolve(jax.tree.unflatten(self.tree, split(vector, self.shapes)), drivers=drivers)
+        assembly = jax.tree.unflatten(self.tree, split(vector, self.shapes))
+        return attrs.evolve(assembly, drivers=drivers)
 
 
 # Drivers take longer to compile than the loop does, so all scenarios of a model and grid share one program for them.
 @cached
-def _drivers_function(model: Structure) -> Jitted:
-    return jit(lambda vector: model.unpack((vector, None)).model_drivers(), "once")
+def _drivers_function(model_structure: Structure) -> Jitted:
+    return jit(lambda vector: model_structure.unpack((vector, None)).model_drivers(), "once")
 
 
 @cached
-def _model_drivers(model: Structure, vector: bytes) -> Any:
-    return _drivers_function(model)(np.frombuffer(vector))
+def _model_drivers(model_structure: Structure, vector: bytes) -> PyTree:
+    """Compute the drivers. The vector comes as bytes, since an array cannot be the key of a cache."""
+    return _drivers_function(model_structure)(np.frombuffer(vector))
 
 
-def drivers_of(component: Any, argument: Any, steps: int) -> PyTree:
+def drivers_of(component: Any, argument: TimeGrid | Setting, steps: int) -> PyTree:
+    """Return `component.drivers(argument)` of a model or plug-in, and check that each array has a row per step."""
     with blame(component, "drivers"):
         drivers = component.drivers(argument)
     for leaf in jax.tree.leaves(drivers):
@@ -200,9 +268,10 @@ def drivers_of(component: Any, argument: Any, steps: int) -> PyTree:
     return drivers
 
 
-def split(vector: Any, shapes: tuple[tuple[int, ...], ...]) -> list[Any]:
-    """Cut a vector into arrays of the given shapes."""
-    pieces, start = [], 0
+def split(vector: np.ndarray | jax.Array, shapes: tuple[tuple[int, ...], ...]) -> list[Any]:
+    """Cut a vector into arrays of the given shapes. They are NumPy or JAX arrays, as the vector is."""
+    pieces = []
+    start = 0
     for shape in shapes:
         end = start + math.prod(shape)
         pieces.append(vector[start:end].reshape(shape))
@@ -210,7 +279,7 @@ def split(vector: Any, shapes: tuple[tuple[int, ...], ...]) -> list[Any]:
     return pieces
 
 
-def parameters_from_vector(layout: Layout, vector: Any) -> dict[Location, Any]:
-    """Return the parameters that a vector stands for."""
+def parameters_from_vector(layout: Layout, vector: np.ndarray | jax.Array) -> dict[Location, Any]:
+    """Cut a vector into the parameters that its layout lists, and return them by location."""
     pieces = split(vector, tuple(shape for _, shape in layout))
     return {location: piece for (location, _), piece in zip(layout, pieces, strict=True)}

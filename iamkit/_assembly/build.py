@@ -1,21 +1,21 @@
-"""Makes an assembly from a model and plug-ins, and refuses one that cannot run."""
+"""Builds an assembly from a model and plug-ins, and refuses one that cannot run."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import attrs
 
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.declared_jumps import check_jumps
 from iamkit._assembly.distributions.blocks import check_uncertain
+from iamkit._assembly.distributions.marginal import Distribution
 from iamkit._assembly.hooks import check_plugin_class, name_plugins, wire
 from iamkit._assembly.input_units import in_model_units_and_order
 from iamkit._assembly.requirements import check_requirements
 from iamkit._assembly.variables import scenario_variables
 from iamkit._basics.compilation.tracing import check_jax
-from iamkit._basics.component import check_component, label, lookup
+from iamkit._basics.component import check_component, label
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.introspection.edits import forget_edited_code
@@ -28,33 +28,36 @@ def assemble(
     grid: TimeGrid | None,
     attached: Sequence[Plugin],
     defaults: Sequence[Policy],
-    uncertain: Mapping[str, Any],
+    uncertain: Mapping[str, Distribution],
     default_policy: Callable[[str], Policy],
 ) -> Assembly:
-    """Wire and check. A control that no attached policy sets keeps its entry of `defaults`, or gets a new one."""
+    """Connect the plug-ins to their hooks, convert all inputs to the model's units, and check the whole.
+
+    Args:
+        model: The model.
+        grid: The time grid, or None for the model's own.
+        attached: The attached plug-ins, in order.
+        defaults: Default policies to keep, each for as long as no attached policy sets its control.
+        uncertain: The distribution at each dotted path that has one.
+        default_policy: Makes the policy for a control that has none in `attached` or `defaults`.
+    """
     check_jax((model, attached, defaults))
-    alone = _model_alone(model, grid)
+    model_alone = _model_alone(model, grid)
     for plugin in attached:
         check_plugin_class(plugin)
     forget_edited_code([model, *attached, *defaults])
     with blame(model, "check_plugins"):
-        model.check_plugins(attached, alone.grid)
-    named = name_plugins(attached)
-    wired = attrs.evolve(alone, parts=alone.parts | named, slots=wire(named))
+        model.check_plugins(attached, model_alone.grid)
 
-    controls, ruled = wired.setting().controls, {policy.control: policy for policy in wired.all("policy")}
-    for control, policy in ruled.items():
-        if control not in controls:
-            raise IamkitError.unknown("control", control, controls, f"{label(policy)} on {label(model)}")
-    given = {policy.control: policy for policy in defaults}
-    standing_in = [given.get(name) or default_policy(name) for name in controls if name not in ruled]
-    added = {policy.name: policy for policy in standing_in}
-    slots = wired.slots + tuple(("policy", (name,)) for name in added)
-    assembly = Assembly(wired.parts | added, alone.grid, slots, tuple(added), dict(uncertain))
+    plugins = name_plugins(attached)
+    wired = attrs.evolve(model_alone, parts=model_alone.parts | plugins, slots=wire(plugins))
+    policies = _default_policies(wired, defaults, default_policy)
+    slots = wired.slots + tuple(("policy", (name,)) for name in policies)
+    assembly = Assembly(wired.parts | policies, wired.grid, slots, tuple(policies), dict(uncertain))
 
     variables = scenario_variables(assembly, assembly.setting())
-    for place in assembly.places("constraints"):
-        if (constraint := lookup(assembly.parts, place)).variable not in variables:
+    for constraint in assembly.all("constraints"):
+        if constraint.variable not in variables:
             raise IamkitError.unknown("variable", constraint.variable, variables, label(constraint))
     check_requirements(assembly, variables)
     assembly = attrs.evolve(assembly, parts=in_model_units_and_order(assembly.parts, variables, assembly.grid))
@@ -64,15 +67,30 @@ def assemble(
     return assembly
 
 
+def _default_policies(
+    assembly: Assembly, defaults: Sequence[Policy], default_policy: Callable[[str], Policy]
+) -> dict[str, Policy]:
+    """Return a policy, by name, for each control that no attached policy sets. Refuse one for an unknown control."""
+    controls = assembly.setting().controls
+    attached = {policy.control: policy for policy in assembly.all("policy")}
+    for control, policy in attached.items():
+        if control not in controls:
+            raise IamkitError.unknown("control", control, controls, f"{label(policy)} on {label(assembly.model)}")
+    kept = {policy.control: policy for policy in defaults}
+    policies = [kept.get(control) or default_policy(control) for control in controls if control not in attached]
+    return {policy.name: policy for policy in policies}
+
+
 def _model_alone(model: Model, grid: TimeGrid | None) -> Assembly:
-    """Check the model before its controls are asked for."""
+    """Return a checked assembly of the model without plug-ins, so that it is safe to ask the model for its controls."""
     if not isinstance(model, Model):
         raise IamkitError(f"A scenario takes an instance of iamkit.Model, such as Dice2016(), not {model!r}.")
     check_component(model)
     if not isinstance(getattr(model, "currency", None), str):
         raise IamkitError(f'{type(model).__name__} states no price year. Give it `currency = "2010 USD"` or the like.')
     with blame(model, "default_grid"):
-        grid = model.default_grid() if grid is None else grid
+        if grid is None:
+            grid = model.default_grid()
     if not isinstance(grid, TimeGrid):
         raise IamkitError(f"The grid is {grid!r}. Use TimeGrid(boundaries) or TimeGrid.regular(start, end, step).")
     alone = Assembly(in_model_units_and_order({"model": model}, {}, grid), grid)

@@ -1,6 +1,6 @@
-"""What installed packages offer through entry points."""
+"""The models, parts, plug-ins and studies that installed packages offer through entry points."""
 
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Literal
 
 from iamkit._basics.component import Component
@@ -9,35 +9,55 @@ from iamkit._contract.model import Model
 from iamkit._contract.plugin import Plugin
 
 KINDS = ("models", "parts", "plugins", "studies")
+_BASE_CLASSES = {"models": Model, "parts": Component, "plugins": Plugin}  # a study is a function
 
 
 def installed(kind: Literal["models", "parts", "plugins", "studies"] | str) -> dict[str, Any]:
-    """Return the classes (for studies, the functions) registered in the entry-point group `iamkit.<kind>`, by name.
+    """Return what installed packages have registered in the entry-point group `iamkit.<kind>`.
 
     An entry that fails to load gives a warning that names its package, and is left out.
 
     >>> installed("plugins")["limit"].__name__
     'Limit'
+
+    Args:
+        kind: `"models"`, `"parts"`, `"plugins"` or `"studies"`.
+
+    Returns:
+        The classes, or for studies the functions, by their registered names in alphabetical order.
+
+    Raises:
+        IamkitError: The kind is none of these.
     """
     if kind not in KINDS:
         raise IamkitError.unknown("kind", kind, KINDS)
-    base = {"models": Model, "parts": Component, "plugins": Plugin}.get(kind)
-    found: dict[str, Any] = {}
-    entries = [
-        (entry.dist.name if entry.dist else entry.module, entry) for entry in entry_points(group=f"iamkit.{kind}")
-    ]
+    entries = [(_package_of(entry), entry) for entry in entry_points(group=f"iamkit.{kind}")]
     # iamkit's own come first, so that no other package can take over one of their names.
-    for package, entry in sorted(entries, key=lambda pair: (pair[0] != "iamkit", pair[0])):
+    entries.sort(key=lambda pair: (pair[0] != "iamkit", pair[0]))
+    loaded: dict[str, Any] = {}
+    for package, entry in entries:
         try:
-            if entry.name in found:
+            if entry.name in loaded:
                 raise ValueError("another package has taken that name")
-            loaded = entry.load()
-            if not (isinstance(loaded, type) and issubclass(loaded, base) if base else callable(loaded)):
-                raise TypeError(f"{entry.value} is not a {base.__name__ + ' class' if base else 'function'}")
-            found[entry.name] = loaded
+            loaded[entry.name] = _load(entry, _BASE_CLASSES.get(kind))
         except (Exception, SystemExit) as error:
             warn(
                 f"The package {package} offers {entry.name!r} among its {kind}, but it is left out: "
                 f"{type(error).__name__}: {error}. Repair or uninstall {package}."
             )
-    return dict(sorted(found.items()))
+    return dict(sorted(loaded.items()))
+
+
+def _package_of(entry: EntryPoint) -> str:
+    return entry.dist.name if entry.dist else entry.module
+
+
+def _load(entry: EntryPoint, base: type | None) -> object:
+    """Import what an entry point names. It must be a subclass of `base` or, without a base, a function."""
+    loaded = entry.load()
+    if base is None:
+        if not callable(loaded):
+            raise TypeError(f"{entry.value} is not a function")
+    elif not (isinstance(loaded, type) and issubclass(loaded, base)):
+        raise TypeError(f"{entry.value} is not a {base.__name__} class")
+    return loaded

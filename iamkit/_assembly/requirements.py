@@ -9,10 +9,12 @@ from iamkit._assembly.assembly import Assembly
 from iamkit._basics.component import is_number, is_static, label
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._contract.feedback import Feedback, has_event
-from iamkit._contract.model import Variable
-from iamkit._contract.plugin import CostTransformation, Metric
+from iamkit._contract.model import Model, Variable
+from iamkit._contract.plugin import CostTransformation, Metric, Plugin
+from iamkit._contract.setting import Setting
 
-_TO_ADD = {
+# What a model's `produce` must do to honour each lever.
+_LEVER_INSTRUCTIONS = {
     "emissions": "add `step.emissions_pulse` to emissions",
     "forcing": "add `step.extra_forcing` to radiative forcing",
     "output_level": "multiply gross output by `step.output_level`",
@@ -20,79 +22,107 @@ _TO_ADD = {
 
 
 def check_requirements(assembly: Assembly, variables: Mapping[str, Variable]) -> None:
-    model = assembly.model
-    for plugin in assembly.plugins():
-        for member in ("reads", "levers", "added_streams"):
-            names = getattr(plugin, member, ())
-            if isinstance(names, str):
-                raise IamkitError(f'{type(plugin).__name__}.{member} is text. Make it a tuple: ("{names}",).')
+    """Check what the plug-ins declare: the levers that they pull, the variables that they add and what they read."""
+    plugins = assembly.plugins()
+    for plugin in plugins:
+        _check_tuples_of_names(plugin)
     for feedback in assembly.all("feedback"):
-        if isinstance(feedback, CostTransformation):
-            raise IamkitError(
-                f"{type(feedback).__name__} is both a Feedback and a CostTransformation, which share `update`. "
-                "Split it in two."
-            )
-        if isinstance(feedback.shocks, bool) or not isinstance(feedback.shocks, int) or feedback.shocks < 0:
-            raise IamkitError(f"{type(feedback).__name__}.shocks is {feedback.shocks!r}. Give a count, as a ClassVar.")
-        if inspect.ismethod(getattr(feedback, "hazard", None)) and not has_event(feedback):
-            raise IamkitError(f"{type(feedback).__name__}.hazard is never called. Name the method `hazard_rate`.")
-        for lever in feedback.levers:
-            if lever not in model.levers:
-                raise IamkitError(f"{label(feedback)} pulls the lever {lever!r}, {_remedy(assembly, lever)}")
-
+        _check_feedback(feedback, assembly.model)
     setting = assembly.setting()
-    for plugin in assembly.plugins():
-        if not isinstance(plugin, Metric | Feedback | CostTransformation) and (idle := plugin.variables(setting)):
-            warn(
-                f"{label(plugin)} declares {', '.join(idle)}, which nothing computes. Derive it from "
-                "iamkit.Metric as well, or remove `variables`."
-            )
-    in_the_loop = {place for hook in ("policy", "feedback", "cost_transformation") for place in assembly.places(hook)}
-    measured = {
-        name
-        for place, metric in zip(assembly.places("metrics"), assembly.all("metrics"), strict=True)
-        if place not in in_the_loop
-        for name in metric.variables(setting)
-    }
-    readable = [
-        name for name, its in variables.items() if its.dims == ("year",) and name.removeprefix("world_") not in measured
-    ]
-    for plugin in assembly.plugins():
+    for plugin in plugins:
+        _warn_of_uncomputed_variables(plugin, setting)
+    readable = _readable_variables(assembly, variables, setting)
+    for plugin in plugins:
         for name in plugin.reads:
             if "." in name:
-                _check_parameter(assembly, name, label(plugin))
-                continue
-            # A global model's variables are the world's, so one plug-in can serve both kinds.
-            if name not in readable and (model.regions or name.removeprefix("world_") not in readable):
-                unknown = IamkitError.unknown("variable", name, readable, f"{label(plugin)} on {type(model).__name__}")
-                raise IamkitError(
-                    f"{unknown} To offer it, declare it in the model's `variables` and return it from `produce`."
-                )
+                _check_parameter_read(plugin, name, assembly)
+            else:
+                _check_variable_read(plugin, name, readable, assembly.model)
 
 
-def _check_parameter(assembly: Assembly, path: str, reader: str) -> None:
-    numbers = [
-        known
-        for known, _, attribute, value in assembly.fields()
-        if is_number(value) and not is_static(attribute, value)
+def _check_tuples_of_names(plugin: Plugin) -> None:
+    """Catch a forgotten comma, as in `reads = ("temperature")`."""
+    for member in ("reads", "levers", "added_streams"):
+        names = getattr(plugin, member, ())
+        if isinstance(names, str):
+            raise IamkitError(f'{type(plugin).__name__}.{member} is text. Make it a tuple: ("{names}",).')
+
+
+def _check_feedback(feedback: Feedback, model: Model) -> None:
+    """Refuse a feedback that is declared wrongly, or that pulls a lever which the model lacks."""
+    name = type(feedback).__name__
+    if isinstance(feedback, CostTransformation):
+        raise IamkitError(f"{name} is both a Feedback and a CostTransformation, which share `update`. Split it in two.")
+    if isinstance(feedback.shocks, bool) or not isinstance(feedback.shocks, int) or feedback.shocks < 0:
+        raise IamkitError(f"{name}.shocks is {feedback.shocks!r}. Give a count, as a ClassVar.")
+    if inspect.ismethod(getattr(feedback, "hazard", None)) and not has_event(feedback):
+        raise IamkitError(f"{name}.hazard is never called. Name the method `hazard_rate`.")
+    for lever in feedback.levers:
+        if lever not in model.levers:
+            raise IamkitError(f"{label(feedback)} pulls the lever {lever!r}, {_explain_missing_lever(model, lever)}")
+
+
+def _warn_of_uncomputed_variables(plugin: Plugin, setting: Setting) -> None:
+    """Warn if a plug-in declares variables although its kind has no method that computes any."""
+    if isinstance(plugin, Metric | Feedback | CostTransformation):
+        return
+    declared = plugin.variables(setting)
+    if declared:
+        warn(
+            f"{label(plugin)} declares {', '.join(declared)}, which nothing computes. Derive it from "
+            "iamkit.Metric as well, or remove `variables`."
+        )
+
+
+def _readable_variables(assembly: Assembly, variables: Mapping[str, Variable], setting: Setting) -> list[str]:
+    """Return the variables that a plug-in may read: those by year, unless a metric computes them after the run."""
+    in_time_loop = {*assembly.places("policy"), *assembly.places("feedback"), *assembly.places("cost_transformation")}
+    computed_afterwards: set[str] = set()
+    for location, metric in zip(assembly.places("metrics"), assembly.all("metrics"), strict=True):
+        if location not in in_time_loop:
+            computed_afterwards.update(metric.variables(setting))
+    return [
+        name
+        for name, variable in variables.items()
+        if variable.dims == ("year",) and name.removeprefix("world_") not in computed_afterwards
     ]
-    if path not in numbers:
-        raise IamkitError.unknown("numeric parameter", path, numbers, reader)
 
 
-def _remedy(assembly: Assembly, lever: str) -> str:
-    model, gas = assembly.model, lever.removesuffix("_emissions")
-    name, levers = type(model).__name__, tuple(model.levers)
-    if lever not in _TO_ADD and gas == lever:
-        return f"which does not exist. Use {', '.join(_TO_ADD)} or <gas>_emissions; costs need no lever."
-    other = "" if lever in _TO_ADD else "Give it a climate part that has this gas. Or, "
+def _check_variable_read(plugin: Plugin, name: str, readable: list[str], model: Model) -> None:
+    if name in readable:
+        return
+    # A global model's variables are the world's, so one plug-in can serve both kinds of model.
+    if not model.regions and name.removeprefix("world_") in readable:
+        return
+    unknown = IamkitError.unknown("variable", name, readable, f"{label(plugin)} on {type(model).__name__}")
+    raise IamkitError(f"{unknown} To offer it, declare it in the model's `variables` and return it from `produce`.")
+
+
+def _check_parameter_read(plugin: Plugin, path: str, assembly: Assembly) -> None:
+    numeric_paths = [
+        field.path
+        for field in assembly.fields()
+        if is_number(field.value) and not is_static(field.attribute, field.value)
+    ]
+    if path not in numeric_paths:
+        raise IamkitError.unknown("numeric parameter", path, numeric_paths, label(plugin))
+
+
+def _explain_missing_lever(model: Model, lever: str) -> str:
+    """Return the end of the error about a lever that the model lacks: the cause and the remedy."""
+    if lever in _LEVER_INSTRUCTIONS:
+        opening = "To add it: "
+    elif lever.endswith("_emissions"):
+        opening = "Give it a climate part that has this gas. Or, "
+    else:
+        return f"which does not exist. Use {', '.join(_LEVER_INSTRUCTIONS)} or <gas>_emissions; costs need no lever."
     return (
-        f"which {name} does not honour. {other or 'To add it: '}in its `produce`, {instruction_for_lever(lever)}, "
-        f"and declare `levers = {(*levers, lever)}` in the class."
+        f"which {type(model).__name__} does not honour. {opening}in its `produce`, {instruction_for_lever(lever)}, "
+        f"and declare `levers = {(*model.levers, lever)}` in the class."
     )
 
 
 def instruction_for_lever(lever: str) -> str:
     """Say what a model must do to honour a lever."""
     gas = lever.removesuffix("_emissions")
-    return _TO_ADD.get(lever, f'add `step.extra_gases.get("{gas}", 0)` to the emissions of that gas')
+    return _LEVER_INSTRUCTIONS.get(lever, f'add `step.extra_gases.get("{gas}", 0)` to the emissions of that gas')

@@ -1,94 +1,133 @@
-"""The uncertain parameters of an assembly, sorted into factors that are independent of each other."""
+"""The uncertain parameters of an assembly, grouped into blocks that are statistically independent of each other."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import attrs
 import numpy as np
 
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.distributions.dependence import Copula, JointMember, TableRows
-from iamkit._assembly.distributions.marginal import Independent, entries, is_distribution, quantiles, width
-from iamkit._basics.component import is_number, is_static, lookup
+from iamkit._assembly.distributions.marginal import (
+    Distribution,
+    Independent,
+    draw_from_uniforms,
+    entries,
+    is_distribution,
+    uniforms_per_draw,
+)
+from iamkit._basics.component import Location, is_number, is_static, lookup
 from iamkit._basics.errors import IamkitError
 from iamkit._contract.plugin import Metric
 
 
 def is_uncertain(value: object) -> bool:
+    """Say whether a value is a distribution of any kind that a parameter can have."""
     return isinstance(value, Independent | JointMember) or is_distribution(value)
 
 
 @attrs.frozen(eq=False)
 class IndependentBlock:
-    """One parameter, or several that a `source` ties together, with the law and the shape of each."""
+    """One parameter, or several that depend on each other. It is independent of all other blocks.
+
+    Attributes:
+        source: What ties the parameters together, or None for a parameter that is drawn by itself.
+        laws: By dotted path, each parameter's marginal distribution or, in a table of draws, its value in each row.
+        shapes: By dotted path, each parameter's shape.
+        columns: With a copula, the columns of its correlation matrix that belong to these parameters, in order.
+    """
 
     source: TableRows | Copula | None
-    laws: dict[str, Any] = attrs.Factory(dict)
+    laws: dict[str, Distribution] = attrs.Factory(dict)
     shapes: dict[str, tuple[int, ...]] = attrs.Factory(dict)
     columns: list[int] = attrs.Factory(list)
 
     @property
     def width(self) -> int:
-        """The number of shares that one draw takes."""
+        """The number of uniforms that one draw of the block takes."""
         if isinstance(self.source, TableRows):
             return 1
-        return sum(width(law, self.shapes[path]) for path, law in self.laws.items())
+        return sum(uniforms_per_draw(distribution, self.shapes[path]) for path, distribution in self.laws.items())
 
-    def draw(self, shares: np.ndarray, in_order: bool = False) -> dict[str, np.ndarray]:
-        """Return each parameter's value for each row of shares."""
+    def draw(self, uniforms: np.ndarray, in_order: bool = False) -> dict[str, np.ndarray]:
+        """Return the draws of each parameter by dotted path, with paths on the first axis.
+
+        Args:
+            uniforms: Independent numbers between 0 and 1, with a row for each path and `width` columns.
+            in_order: As in `TableRows.pick`.
+        """
         if isinstance(self.source, TableRows):
-            rows = self.source.pick(shares[:, 0], in_order)
-            return {path: _spread(values[rows], self.shapes[path]) for path, values in self.laws.items()}
+            rows = self.source.pick(uniforms[:, 0], in_order)
+            return {path: _broadcast_rows(values[rows], self.shapes[path]) for path, values in self.laws.items()}
         if self.source:
-            shares = self.source.mix(shares, self.columns)
-        draws, start = {}, 0
-        for path, law in self.laws.items():
-            end = start + width(law, self.shapes[path])
-            draws[path], start = quantiles(law, shares[:, start:end], self.shapes[path]), end
+            uniforms = self.source.correlate(uniforms, self.columns)
+        draws = {}
+        start = 0
+        for path, distribution in self.laws.items():
+            end = start + uniforms_per_draw(distribution, self.shapes[path])
+            draws[path] = draw_from_uniforms(distribution, uniforms[:, start:end], self.shapes[path])
+            start = end
         return draws
 
 
-def _spread(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def _broadcast_rows(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """Where each row of a table holds a single number, repeat it over the parameter's shape."""
     if values.ndim > 1:
         return values
     return np.broadcast_to(values.reshape(-1, *(1,) * len(shape)), (len(values), *shape))
 
 
 def independent_blocks(assembly: Assembly) -> list[IndependentBlock]:
-    """Return the factors in the alphabetical order of their first paths, which is that of their shares."""
-    shapes = {path: np.shape(value) for path, *_, value in assembly.fields() if path in assembly.uncertain}
-    found: dict[object, IndependentBlock] = {}
+    """Return the blocks in the alphabetical order of their first paths. They take their uniforms in that order."""
+    shapes = {field.path: np.shape(field.value) for field in assembly.fields() if field.path in assembly.uncertain}
+    blocks: dict[TableRows | Copula | str, IndependentBlock] = {}
     for path, given in sorted(assembly.uncertain.items()):
-        law = given
-        if hasattr(law, "xk") and np.ndim(law.xk) == 1:  # a discrete law by its values is a table of one column
-            law = JointMember(TableRows.weighted(len(law.xk), law.pk), np.array(law.xk, dtype=float))
-        source = law.source if isinstance(law, JointMember) else None
-        factor = found.setdefault(source or path, IndependentBlock(source))
-        factor.laws[path], factor.shapes[path] = law.law if source else law, shapes[path]
-        factor.columns.extend(law.columns if source else ())
-    return list(found.values())
+        distribution = _discrete_as_table(given)
+        if isinstance(distribution, JointMember):
+            block = blocks.setdefault(distribution.source, IndependentBlock(distribution.source))
+            block.laws[path] = distribution.law
+            block.columns.extend(distribution.columns)
+        else:
+            block = blocks.setdefault(path, IndependentBlock(None))
+            block.laws[path] = distribution
+        block.shapes[path] = shapes[path]
+    return list(blocks.values())
 
 
-def own_shape(law: Any) -> tuple[int, ...] | None:
-    """Return the shape that a law states by listing entries, if it does."""
-    if isinstance(law, JointMember):
-        return law.law.shape[1:] or None if isinstance(law.source, TableRows) else own_shape(law.law)
-    return entries(law).shape or None if isinstance(law, Independent) else None
+def _discrete_as_table(distribution: Distribution) -> Distribution:
+    """Turn `stats.rv_discrete(values=(xk, pk))` into a weighted table of one column. Return others as they are."""
+    if hasattr(distribution, "xk") and np.ndim(distribution.xk) == 1:
+        rows = TableRows.weighted(len(distribution.xk), distribution.pk)
+        return JointMember(rows, np.array(distribution.xk, dtype=float))
+    return distribution
 
 
-def typical_value(law: Any, shape: tuple[int, ...], share: float = 0.5) -> np.ndarray:
-    """Return a value that the law can give: a quantile, or a row of its table."""
-    if not isinstance(law, JointMember):
-        return quantiles(law, np.full((1, width(law, shape)), share), shape)[0]
-    if isinstance(law.source, Copula):
-        return typical_value(law.law, shape, share)
-    return _spread(law.law[attrs.evolve(law.source, evenly=False).pick(np.full(1, share), False)], shape)[0]
+def stated_shape(distribution: Distribution) -> tuple[int, ...] | None:
+    """Return the shape of a draw if the distribution lists its entries, and None if it fits any shape."""
+    if isinstance(distribution, Independent):
+        return entries(distribution).shape or None
+    if not isinstance(distribution, JointMember):
+        return None
+    if isinstance(distribution.source, TableRows):
+        return distribution.law.shape[1:] or None
+    return stated_shape(distribution.law)
 
 
-def checked_median(path: str, law: Any, shape: tuple[int, ...]) -> np.ndarray:
+def typical_value(distribution: Distribution, shape: tuple[int, ...], level: float = 0.5) -> np.ndarray:
+    """Return a value that can be drawn: the quantile at `level`, or the row that lies that far through a table."""
+    if not isinstance(distribution, JointMember):
+        uniforms = np.full((1, uniforms_per_draw(distribution, shape)), level)
+        return draw_from_uniforms(distribution, uniforms, shape)[0]
+    if isinstance(distribution.source, Copula):
+        return typical_value(distribution.law, shape, level)
+    rows = attrs.evolve(distribution.source, evenly=False).pick(np.full(1, level), in_order=False)
+    return _broadcast_rows(distribution.law[rows], shape)[0]
+
+
+def checked_median(path: str, distribution: Distribution, shape: tuple[int, ...]) -> np.ndarray:
+    """Return the median, or a table's middle row. Refuse a distribution that has no finite one of this shape."""
     try:
-        if (median := typical_value(law, shape)).shape == shape and np.isfinite(median).all():
+        median = typical_value(distribution, shape)
+        if median.shape == shape and np.isfinite(median).all():
             return median
     except (TypeError, ValueError):
         pass
@@ -99,24 +138,31 @@ def checked_median(path: str, law: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def check_uncertain(assembly: Assembly) -> None:
+    """Refuse an invalid distribution, and one for a parameter that cannot differ between paths."""
     if not assembly.uncertain:
         return
-    declared: dict[str, Any] = {path: rest for path, *rest in assembly.fields()}
-    judges = assembly.places("objective") + assembly.places("constraints")
-    judges += [
-        at for at in assembly.places("metrics") if type(lookup(assembly.parts, at)).combine is not Metric.combine
-    ]
-    for path, law in assembly.uncertain.items():
-        if path not in declared:
+    fields = {field.path: field for field in assembly.fields()}
+    across_paths = _plugins_across_paths(assembly)
+    for path, distribution in assembly.uncertain.items():
+        if path not in fields:
             raise IamkitError(f"{path} has a distribution but was replaced. Give it a number first.")
-        location, attribute, value = declared[path]
-        if any(location[: len(place)] == place for place in judges):
+        field = fields[path]
+        if any(field.location[: len(plugin_location)] == plugin_location for plugin_location in across_paths):
             raise IamkitError(
                 f"{path} applies to all paths together, so it cannot differ between them. Use `iamkit.sweep`."
             )
-        if is_static(attribute, value) or not is_number(value):
+        if is_static(field.attribute, field.value) or not is_number(field.value):
             raise IamkitError(
                 f"{path} cannot take a distribution: it is unset, is not a number or sets the size of arrays. "
                 "Give it a number first, or vary it with `iamkit.sweep`."
             )
-        checked_median(path, law, np.shape(value))
+        checked_median(path, distribution, np.shape(field.value))
+
+
+def _plugins_across_paths(assembly: Assembly) -> list[Location]:
+    """Locate the plug-ins that see all paths at once: the objective, constraints, and metrics that define `combine`."""
+    locations = assembly.places("objective") + assembly.places("constraints")
+    for location in assembly.places("metrics"):
+        if type(lookup(assembly.parts, location)).combine is not Metric.combine:
+            locations.append(location)
+    return locations
