@@ -1,1 +1,1 @@
-"""`Scenario` and `Result`: a thin face on the layers above."""
+"""`Scenario` and `Result`: the public interface to the assembly, the engine and the solver."""

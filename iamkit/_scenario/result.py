@@ -1,4 +1,4 @@
-"""What a run returns."""
+"""The result of a run, the errors that carry one, and saving and loading it."""
 
 from __future__ import annotations
 
@@ -21,11 +21,13 @@ from iamkit._solver.report import SolverReport
 
 @attrs.frozen(eq=False, repr=False)
 class Result:
-    """The outcome of `Scenario.simulate` or `Scenario.optimize`. `result[name]` is short for `result.data[name]`.
+    """The outcome of `Scenario.simulate`, `optimize` or `equilibrium`.
+
+    `result[name]` is short for `result.data[name]`, and `name in result` says whether it has that variable.
 
     Attributes:
-        welfare: The expected sum of utility × discount factor × step length.
-        data: Every variable, with `units` and `long_name`.
+        welfare: The expected sum of utility × discount factor × step length, in the model's utils.
+        data: Every variable, with `units` and `long_name` in its `attrs`.
         solver: The solver's report, or `None` after `simulate`.
         failures: The reason for each failed path, by its number. Means and welfare leave these paths out.
     """
@@ -38,7 +40,12 @@ class Result:
 
     @property
     def scenario(self) -> scenarios.Scenario:
-        """The scenario with its fitted parameters, ready to run again."""
+        """The scenario with its fitted parameters, ready to run again.
+
+        Raises:
+            IamkitError: The result came from a file, and its scenario cannot be rebuilt, as when a plug-in is
+                not installed.
+        """
         if isinstance(self._scenario, dict):
             try:
                 return scenarios.scenario_from(*restore_scenario(self._scenario))
@@ -59,17 +66,33 @@ class Result:
         return name in self.data.variables
 
     def replay(self, path: int) -> xr.Dataset:
-        """Run one path again and return all its variables, up to and past a failure. Its draws are in `attrs`."""
-        if "paths" not in self.data.attrs:
+        """Run one path again, to see all its variables even if they were not kept or the path failed.
+
+        Args:
+            path: The number of the path, counted from 0.
+
+        Returns:
+            Every variable of that path, up to and past a failure. The path's draws are in `attrs`.
+
+        Raises:
+            IamkitError: The result is deterministic, or has no path of that number.
+        """
+        options = self.data.attrs
+        if "paths" not in options:
             raise IamkitError("This result is deterministic and has no paths to replay. Use `result.data`.")
-        paths, seed, sampling = (self.data.attrs[name] for name in ("paths", "seed", "sampling"))
         assembly = scenarios.assembly_of(self.scenario)
-        return replay(
-            assembly, paths, seed, sampling, check_integer("path", path, 0, self.data.sizes["path"] - 1), self.failures
-        )
+        path = check_integer("path", path, 0, self.data.sizes["path"] - 1)
+        return replay(assembly, options["paths"], options["seed"], options["sampling"], path, self.failures)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a NetCDF file that `iamkit.load` and plain xarray open. An existing file is replaced atomically."""
+        """Write the result and its scenario to a NetCDF file, which `iamkit.load` and plain xarray open.
+
+        Args:
+            path: The file. An existing one is replaced atomically.
+
+        Raises:
+            IamkitError: The file cannot be written.
+        """
         write_result(as_saved(self), path)
 
     def __repr__(self) -> str:
@@ -84,7 +107,7 @@ class Result:
 
 
 class ConvergenceError(IamkitError):
-    """`optimize` stopped short of an optimum.
+    """`optimize` stopped short of an optimum, or `equilibrium` short of an equilibrium.
 
     Attributes:
         result: The run at the last point, with `solver.converged` false.
@@ -100,6 +123,7 @@ class InfeasibleError(ConvergenceError):
 
     Attributes:
         closest: The value reached where a limit is missed by most, under the policy that misses least.
+            It is in the unit of the limited variable.
     """
 
     def __init__(self, message: str, result: Result | None = None, closest: float | None = None) -> None:
@@ -112,19 +136,30 @@ def load(path: PathLike) -> Result:
 
     It opens even if a plug-in that it used is not installed; only `Result.scenario` needs that.
     `result.data.attrs["versions"]` says which package versions computed it.
+
+    Args:
+        path: The NetCDF file.
+
+    Returns:
+        The result, with all its data in memory.
+
+    Raises:
+        IamkitError: The file is missing or damaged, was not written by `Result.save`, or has a newer format.
     """
     return Result(*read_result(path))
 
 
 def as_saved(result: Result) -> Saved:
     """Return a result as plain data, without rebuilding a scenario that came from a file."""
-    given = result._scenario
-    description = given if isinstance(given, dict) else describe_scenario(scenarios.assembly_of(given))
+    if isinstance(result._scenario, dict):
+        description = result._scenario
+    else:
+        description = describe_scenario(scenarios.assembly_of(result._scenario))
     return Saved(result.welfare, result.data, description, result.solver, dict(result.failures))
 
 
-def check_result(result: Any, name: str) -> Result:
-    """Return a result that is about to be quoted, after a warning if it is no optimum."""
+def check_result(result: object, name: str) -> Result:
+    """Return an argument that must be a Result, and warn if its solver did not converge. Messages call it `name`."""
     if not isinstance(result, Result):
         raise IamkitError(f"{name} is a {type(result).__name__}. Pass what `simulate` or `optimize` returns.")
     if result.solver and not result.solver.converged:
