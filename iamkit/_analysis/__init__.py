@@ -1,1 +1,1 @@
-"""Questions that span paths, parameters or scenarios."""
+"""Analyses across paths, parameters or scenarios: statistics, sensitivity, sweeps, comparison and export."""

@@ -1,15 +1,14 @@
-"""Results side by side."""
+"""Comparison of results in one dataset, and a table of its headline figures."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from iamkit._analysis.consumption_equivalent import Equivalents
+from iamkit._analysis.consumption_equivalent import ConsumptionEquivalents, Equivalent
 from iamkit._analysis.stacking import check_results, path_means, stack, with_world
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError, warn
@@ -39,62 +38,87 @@ def compare(
         baseline: The result against which welfare is measured; by default, the first.
         bands: Variables for which to add `<name>_band`, the 10th and 90th percentile, where paths were kept.
             By default, `cost_per_gdp`. Bands that a result already has are always included.
-        equivalents: Whether to add `consumption_equivalent`: the share by which all of the baseline's
-            consumption must change to give a result's welfare. Where model, grid, discount curve or
-            preferences differ it is NaN, and `not_comparable` says why.
+        equivalents: Whether to add `consumption_equivalent`, as by default: the share (0.01 for 1 %) by which all
+            of the baseline's consumption must change to give a result's welfare. Where model, grid, discount curve
+            or preferences differ it is NaN, and `not_comparable` says why.
+
+    Returns:
+        Every variable along `scenario`, with the coordinates `model` and `currency`.
+
+    Raises:
+        IamkitError: `results` is not a dict of results by name, the baseline or a variable in `bands` is unknown,
+            or a variable has different dimensions in two results.
     """
     check_results(results, "compare")
-    if (baseline := next(iter(results)) if baseline is None else baseline) not in results:
+    if baseline is None:
+        baseline = next(iter(results))
+    if baseline not in results:
         raise IamkitError.unknown("baseline", baseline, results)
-    asked = () if bands is None else as_names(bands, "bands")
-    bands = ("cost_per_gdp",) if bands is None else asked
-    datasets, shares, scale = [], [], None
+    band_names = ("cost_per_gdp",) if bands is None else as_names(bands, "bands")
+
+    datasets = []
+    gains = []
+    against_baseline = None
     for name in results:  # one at a time, since the mapping may load each from a file
         result = check_result(results[name], repr(name))
         if equivalents:
-            scale = scale or Equivalents(
-                result if name == baseline else check_result(results[baseline], repr(baseline))
-            )
-            shares.append((0.0, "") if name == baseline else scale.of(result))
-        added = _bands(result.data, bands) | _status(result) | _starts(result)
+            if against_baseline is None:
+                baseline_result = result if name == baseline else check_result(results[baseline], repr(baseline))
+                against_baseline = ConsumptionEquivalents(baseline_result)
+            gains.append(Equivalent(0.0) if name == baseline else against_baseline.of(result))
+        added = _bands(result.data, band_names) | _failed_paths(result) | _step_starts(result)
         datasets.append(with_world(path_means(result.data).assign(added)))
-    for name in asked:
-        if not any(name in data for data in datasets):
-            raise IamkitError.unknown("variable", name, map(str, datasets[0].data_vars), "bands")
+
+    if bands is not None:
+        for name in band_names:
+            if not any(name in data for data in datasets):
+                raise IamkitError.unknown("variable", name, map(str, datasets[0].data_vars), "bands")
+    comparison = _stack_scenarios(list(results), datasets)
+    if equivalents:
+        attributes = {"units": "1", "long_name": f"Welfare gain over {baseline}, as a share of consumption"}
+        comparison["consumption_equivalent"] = ("scenario", [gain.share for gain in gains], attributes)
+        comparison.coords["not_comparable"] = ("scenario", [gain.not_comparable for gain in gains])
+    return comparison
+
+
+def _stack_scenarios(names: list[str], datasets: list[xr.Dataset]) -> xr.Dataset:
+    """Join the datasets along `scenario`, and warn if their price years differ."""
     currencies = [data.attrs["currency"] for data in datasets]
     if len(set(currencies)) > 1:
         warn(
             f"These results count money in different price years ({', '.join(sorted(set(currencies)))}), and it is "
             "not converted. Compare shares such as cost_per_gdp, or deflate by the `currency` coordinate."
         )
-    comparison = stack(datasets, "scenario").assign_coords(
-        scenario=list(results),
+    return stack(datasets, "scenario").assign_coords(
+        scenario=names,
         model=("scenario", [data.attrs["model"] for data in datasets]),
         currency=("scenario", currencies),
     )
-    if equivalents:
-        meaning = {"units": "1", "long_name": f"Welfare gain over {baseline}, as a share of consumption"}
-        comparison["consumption_equivalent"] = "scenario", [share for share, _ in shares], meaning
-        comparison.coords["not_comparable"] = "scenario", [reason for _, reason in shares]
-    return comparison
 
 
-def _status(result: Result) -> dict[str, Any]:
-    meaning = {"units": "1", "long_name": "Paths that failed and are left out"}
-    return {"failed_paths": ((), len(result.failures), meaning)} if result.failures else {}
+def _failed_paths(result: Result) -> dict[str, object]:
+    """Return the variable `failed_paths`, if any path failed."""
+    if not result.failures:
+        return {}
+    attributes = {"units": "1", "long_name": "Paths that failed and are left out"}
+    return {"failed_paths": ((), len(result.failures), attributes)}
 
 
-def _starts(result: Result) -> dict[str, Any]:
-    """Say where steps start, if that is not at their dates. A saved scenario need not be rebuilt for this."""
-    scenario = as_saved(result).scenario
-    meaning = {"units": "year", "long_name": "Start of the step"}
-    return {"step_start": ("year", scenario["grid"][:-1], meaning)} if "dates" in scenario else {}
+def _step_starts(result: Result) -> dict[str, object]:
+    """Return the variable `step_start`, if the steps do not start at their dates."""
+    description = as_saved(result).scenario  # so that a scenario from a file need not be rebuilt
+    if "dates" not in description:
+        return {}
+    attributes = {"units": "year", "long_name": "Start of the step"}
+    return {"step_start": ("year", description["grid"][:-1], attributes)}
 
 
-def _bands(data: xr.Dataset, names: tuple[str, ...]) -> dict[str, Any]:
+def _bands(data: xr.Dataset, names: tuple[str, ...]) -> dict[str, object]:
+    """Return `<name>_band` for each of the variables, and for its world total, that has values by path."""
+    world_names = [f"world_{name}" for name in names]
     return {
         f"{name}_band": across_paths(data, name, BAND)
-        for name in (*names, *(f"world_{name}" for name in names))
+        for name in (*names, *world_names)
         if name in data and "path" in data[name].dims
     }
 
@@ -104,32 +128,58 @@ def tabulate(comparison: xr.Dataset, year: float = 2100) -> pd.DataFrame:
 
     Values "in" a year are those of the step that has this date, or else contains it.
     Peaks are those of the mean over paths.
+
+    Args:
+        comparison: The dataset that `compare` returns.
+        year: The calendar year for which cost and abatement are shown, 2100 by default.
+
+    Returns:
+        The scenario's name and model, welfare and its standard error (utils), the consumption equivalent (%),
+            cost at its peak and in `year` (% of GDP), abatement in `year` (%), peak warming (°C) and the number
+            of failed paths. A column is left out if no result has its variable.
+
+    Raises:
+        IamkitError: `comparison` has no `scenario` dimension, or `year` is not a number.
     """
     if not isinstance(comparison, xr.Dataset) or "scenario" not in comparison.dims:
         raise IamkitError("tabulate takes the dataset that `iamkit.compare` returns.")
     if not is_number(year):
         raise IamkitError(f"year is {year!r}. Give a calendar year as a number.")
     data = comparison.sel(region=WORLD, drop=True) if "region" in comparison.dims else comparison
+    is_step_of_year = _is_step_of_year(data, year)
+
+    def in_year(array: xr.DataArray) -> xr.DataArray:
+        return array.where(is_step_of_year).sum("year", min_count=1)
+
+    columns = {"Scenario": data["scenario"]}
+    if "model" in data:
+        columns["Model"] = data["model"]
+    if "welfare" in data:
+        columns["Welfare"] = data["welfare"]
+    if "welfare_standard_error" in data:
+        columns["Standard error"] = data["welfare_standard_error"]
+    if "consumption_equivalent" in data:
+        columns["Consumption equivalent (%)"] = 100 * data["consumption_equivalent"]
+    if "cost_per_gdp" in data:
+        columns["Peak cost (% of GDP)"] = 100 * _peak(data["cost_per_gdp"])
+        columns[f"Cost in {year:g} (% of GDP)"] = 100 * in_year(data["cost_per_gdp"])
+    if "abatement_rate" in data:
+        columns[f"Abatement in {year:g} (%)"] = 100 * in_year(data["abatement_rate"])
+    if "temperature" in data:
+        columns["Peak warming (degC)"] = _peak(data["temperature"])
+    if "failed_paths" in data:
+        columns["Failed paths"] = data["failed_paths"].fillna(0)
+    return pd.DataFrame({title: column.values for title, column in columns.items()})
+
+
+def _is_step_of_year(data: xr.Dataset, year: float) -> xr.DataArray:
+    """Mark, for each scenario, the step whose date is `year` or, if it has none, the step that contains `year`."""
     start = data["step_start"].fillna(data["year"]) if "step_start" in data else data["year"]
-    dated = (data["year"] == year) & data["step_length"].notnull()
-    within = dated.where(dated.any("year"), (start <= year) & (year < start + data["step_length"]))
+    has_date = (data["year"] == year) & data["step_length"].notnull()
+    contains_year = (start <= year) & (year < start + data["step_length"])
+    return has_date.where(has_date.any("year"), contains_year)
 
-    def at(name: str) -> Any:
-        return data[name].where(within).sum("year", min_count=1)
 
-    def peak(name: str) -> Any:
-        return data[name].fillna(-np.inf).max("year").where(data[name].notnull().any("year"))
-
-    columns = {
-        "Model": ("model", data.get),
-        "Welfare": ("welfare", data.get),
-        "Standard error": ("welfare_standard_error", data.get),
-        "Consumption equivalent (%)": ("consumption_equivalent", lambda name: 100 * data[name]),
-        "Peak cost (% of GDP)": ("cost_per_gdp", lambda name: 100 * peak(name)),
-        f"Cost in {year:g} (% of GDP)": ("cost_per_gdp", lambda name: 100 * at(name)),
-        f"Abatement in {year:g} (%)": ("abatement_rate", lambda name: 100 * at(name)),
-        "Peak warming (degC)": ("temperature", peak),
-        "Failed paths": ("failed_paths", lambda name: data[name].fillna(0)),
-    }
-    table = {title: np.asarray(pick(name)) for title, (name, pick) in columns.items() if name in data}  # type: ignore[operator]
-    return pd.DataFrame({"Scenario": data["scenario"].values, **table})
+def _peak(array: xr.DataArray) -> xr.DataArray:
+    """Return the maximum over the years, and NaN for a scenario that has no values."""
+    return array.fillna(-np.inf).max("year").where(array.notnull().any("year"))

@@ -1,11 +1,13 @@
-"""Tells the user of derivatives what they leave out: jumps, and parameters that have no effect."""
+"""Checks derivatives against finite differences, and warns of jumps and of parameters that have no effect."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from iamkit._analysis.discontinuities import Point, beyond_slopes
 from iamkit._assembly.assembly import Assembly
@@ -14,12 +16,21 @@ from iamkit._assembly.unused_settings import overridden, warn_overridden
 from iamkit._basics.errors import warn
 from iamkit._basics.field import in_range
 
-STEP = 0.05  # of a parameter's value: wide enough for some paths of a sample to cross a threshold
-_ONE_BY_ONE = 6  # named parameters; more are moved together, since each move costs a run
-_HALVINGS = 24  # of the step, to close in on one jump
+_RELATIVE_STEP = 0.05  # of a parameter's value: wide enough for some paths of a sample to cross a threshold
+_MAX_CHECKED_SEPARATELY = 6  # more parameters than this are moved together, since each move costs a run
+_BISECTIONS = 24  # of the step, to close in on one jump
 _REMEDY = "Compare runs with `sweep`, smooth the threshold, or let an iamkit.Feedback declare the event by its hazard."
 
-Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+class Evaluation(NamedTuple):
+    """The value of a variable, and its derivatives with the parameters on the first axis."""
+
+    value: np.ndarray
+    derivatives: np.ndarray
+
+
+Evaluate: TypeAlias = Callable[[np.ndarray], Evaluation]
+"""A function from a vector of parameters to the value and the derivatives there."""
 
 
 def is_time(unit: str | None) -> bool:
@@ -30,67 +41,112 @@ def is_time(unit: str | None) -> bool:
 def warn_about_derivatives(
     assembly: Assembly,
     variable: str,
-    chosen: Mapping[str, Any],
-    found: tuple[np.ndarray, np.ndarray],
+    parameters: Mapping[str, ArrayLike],
+    evaluation: Evaluation,
     evaluate: Evaluate,
     named: bool,
 ) -> None:
-    """Compare the derivatives that were `found` with a difference. `evaluate` gives them at other values."""
-    if jumping := declared_jumps(assembly):
-        warn(f"{', '.join(jumping)} has jumps, whose effect on {variable} these derivatives leave out. {_REMEDY}")
-    reasons = overridden(assembly, chosen) if named else {}
-    warn_overridden(reasons)
-    if jumping:
+    """Warn if a variable jumps close to the parameters, or does not depend on one that the user named.
+
+    Args:
+        assembly: The scenario's assembly.
+        variable: The name of the variable that was differentiated.
+        parameters: The values at which it was differentiated, by dotted path.
+        evaluation: Its value and derivatives there.
+        evaluate: Gives its value and derivatives at other values of the parameters.
+        named: Whether the user named the parameters, as opposed to taking all by default.
+    """
+    discontinuous = declared_jumps(assembly)
+    if discontinuous:
+        warn(f"{', '.join(discontinuous)} has jumps, whose effect on {variable} these derivatives leave out. {_REMEDY}")
+    overridden_paths = overridden(assembly, parameters) if named else {}
+    warn_overridden(overridden_paths)
+    if discontinuous:
         return
-    declared = {path: attribute.metadata for path, _, attribute, _ in assembly.fields()}
-    x = np.concatenate([np.ravel(value) for value in chosen.values()])
-    steps = np.concatenate([_step(value, declared[path].get("limits", {})) for path, value in chosen.items()])
-    owners = np.repeat(list(chosen), [np.size(value) for value in chosen.values()])
-    paths = [path for path in chosen if path not in reasons and (named or not is_time(declared[path].get("unit")))]
-    flat = [path for path in paths if not found[1][owners == path].any()]
-    groups = [[path] for path in paths] if len(paths) <= _ONE_BY_ONE else [flat, [p for p in paths if p not in flat]]
-    idle, missed = [], []
-    for group in filter(None, groups):
-        direction = steps * np.isin(owners, group)
 
-        def walk(at: float, direction: np.ndarray = direction) -> Point:
-            values, slopes = evaluate(x + at * direction) if at else found
-            return Point(at, np.ravel(values), np.ravel(np.tensordot(direction, slopes, 1)))
+    metadata = {field.path: field.attribute.metadata for field in assembly.fields()}
+    paths = [path for path in parameters if path not in overridden_paths]
+    if not named:
+        paths = [path for path in paths if not is_time(metadata[path].get("unit"))]
+    steps = np.concatenate([_step(value, metadata[path].get("limits", {})) for path, value in parameters.items()])
+    without_effect, with_jumps = _check_by_differences(paths, parameters, steps, evaluation, evaluate)
 
-        start, end = walk(0.0), walk(1.0)
-        if group[0] in flat and np.array_equal(start.values, end.values):
-            idle += group
-        elif _misses_a_jump(walk, start, end):
-            missed += group
-    if named and idle:
+    if named and without_effect:
         warn(
-            f"{variable} does not depend on {', '.join(idle)} here: the derivative is 0, and a change of {STEP:.0%} "
-            "moves nothing. Look for a policy, plug-in or bound that overrides it, or choose another variable."
+            f"{variable} does not depend on {', '.join(without_effect)} here: the derivative is 0, and a change of "
+            f"{_RELATIVE_STEP:.0%} moves nothing. Look for a policy, plug-in or bound that overrides it, or choose "
+            "another variable."
         )
-    if missed:
-        which = ", ".join(missed) if len(missed) <= _ONE_BY_ONE else "the parameters"
-        warn(f"{variable} jumps within {STEP:.0%} of {which}, and these derivatives leave that out. {_REMEDY}")
+    if with_jumps:
+        which = ", ".join(with_jumps) if len(with_jumps) <= _MAX_CHECKED_SEPARATELY else "the parameters"
+        warn(
+            f"{variable} jumps within {_RELATIVE_STEP:.0%} of {which}, and these derivatives leave that out. {_REMEDY}"
+        )
 
 
-def _step(value: Any, limits: Mapping[str, float]) -> np.ndarray:
-    """Step up where the field's range allows it, and otherwise down."""
+def _step(value: ArrayLike, limits: Mapping[str, float]) -> np.ndarray:
+    """Return the step for each entry of a parameter: up if its range allows that, otherwise down, otherwise 0."""
     values = np.ravel(value)
-    size = STEP * np.where(values == 0, 0.01, abs(values))
-    return np.where(in_range(values + size, limits), size, -size * in_range(values - size, limits))
+    size = _RELATIVE_STEP * np.where(values == 0, 0.01, abs(values))
+    down = np.where(in_range(values - size, limits), -size, 0.0)
+    return np.where(in_range(values + size, limits), size, down)
 
 
-def _misses_a_jump(walk: Callable[[float], Point], start: Point, end: Point) -> bool:
+def _check_by_differences(
+    paths: list[str], parameters: Mapping[str, ArrayLike], steps: np.ndarray, evaluation: Evaluation, evaluate: Evaluate
+) -> tuple[list[str], list[str]]:
+    """Move the parameters at `paths` by their steps. Return those that have no effect, and those that meet a jump."""
+    x = np.concatenate([np.ravel(value) for value in parameters.values()])
+    path_of_entry = np.repeat(list(parameters), [np.size(value) for value in parameters.values()])
+    zero_derivative = [path for path in paths if not evaluation.derivatives[path_of_entry == path].any()]
+    if len(paths) <= _MAX_CHECKED_SEPARATELY:
+        groups = [[path] for path in paths]
+    else:
+        groups = [zero_derivative, [path for path in paths if path not in zero_derivative]]
+
+    def point_along(direction: np.ndarray, distance: float) -> Point:
+        there = evaluation if distance == 0 else evaluate(x + distance * direction)
+        directional_derivative = np.tensordot(direction, there.derivatives, 1)
+        return Point(distance, np.ravel(there.value), np.ravel(directional_derivative))
+
+    without_effect = []
+    with_jumps = []
+    for group in groups:
+        if not group:
+            continue
+        point_at = partial(point_along, steps * np.isin(path_of_entry, group))
+        start, end = point_at(0.0), point_at(1.0)
+        if group[0] in zero_derivative and np.array_equal(start.values, end.values):
+            without_effect += group
+        elif _has_jump(point_at, start, end):
+            with_jumps += group
+    return without_effect, with_jumps
+
+
+def _has_jump(point_at: Callable[[float], Point], start: Point, end: Point) -> bool:
+    """Say whether there is a jump between two points, by bisecting towards the change that slopes do not explain."""
     if not (np.isfinite(end.values).all() and np.isfinite(end.slopes).all()):
         return False
+    change = abs(end.values - start.values).max()
+    magnitude = abs(start.values).max() + abs(end.values).max()
     # Only a jump that makes up a fair part of the change is worth the runs that it takes to be sure of it.
-    change, size = abs(end.values - start.values), abs(start.values).max() + abs(end.values).max()
-    if abs(beyond_slopes(start, end)).max() <= 0.02 * change.max() + 1e-11 * size:
+    if _largest_excess(start, end) <= 0.02 * change + 1e-11 * magnitude:
         return False
-    missed = []
-    for _ in range(_HALVINGS):
-        middle = walk((start.at + end.at) / 2)
-        start, end = max((start, middle), (middle, end), key=lambda half: abs(beyond_slopes(*half)).max())
-        missed.append(abs(beyond_slopes(start, end)).max())
-        if not missed[-1] > 1e-13 * size:
+
+    excesses = []
+    for _ in range(_BISECTIONS):
+        middle = point_at((start.at + end.at) / 2)
+        if _largest_excess(middle, end) > _largest_excess(start, middle):
+            start = middle
+        else:
+            end = middle
+        excess = _largest_excess(start, end)
+        if not excess > 1e-13 * magnitude:  # rounding error, or NaN
             return False
-    return bool(missed[-1] > 0.7 * missed[-5])  # at a kink or a cusp it shrinks with the step
+        excesses.append(excess)
+    return bool(excesses[-1] > 0.7 * excesses[-5])  # at a kink or a cusp, the excess shrinks with the interval
+
+
+def _largest_excess(start: Point, end: Point) -> float:
+    """Return the largest change of any value between two points that their slopes do not allow."""
+    return abs(beyond_slopes(start, end)).max()

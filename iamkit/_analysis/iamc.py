@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from iamkit._analysis.stacking import check_results, path_means, with_world
 from iamkit._basics.errors import IamkitError, warn
@@ -17,6 +16,7 @@ from iamkit._files.disk import PathLike
 from iamkit._files.spreadsheet import write_table
 from iamkit._scenario.result import Result, check_result
 
+# The variables that are exported, with their IAMC names.
 _NAMES = {
     "emissions": "Emissions|CO2",
     "industrial_emissions": "Emissions|CO2|Energy and Industrial Processes",
@@ -39,52 +39,70 @@ _NAMES = {
 # Spelt so that pyam converts them. It cannot where a gas divides, unless the gas is iam-units' own factor `a_CO2`,
 # and it would take °C for a temperature and not a difference.
 _UNITS = ("Mt CO2/yr", "billion USD/yr", "billion USD", "USD/(t a_CO2)", "ppm", "K", "W/m^2", "million", "%")
+_LABEL_COLUMNS = ["Model", "Scenario", "Region", "Variable", "Unit"]
 
 
 def _iamc_unit(units: str, currency: str) -> tuple[str, float] | None:
     """Return the IAMC form of a unit, in the result's own prices, and the factor that leads there."""
-    code = re.sub(r"^(\d{4}) (?:\w+ )?(\w+)$", r"\2_\1", currency)
-    own = units.replace(currency, "USD")
+    iamc_currency = re.sub(r"^(\d{4}) (?:\w+ )?(\w+)$", r"\2_\1", currency)  # "2010 USD" is written "USD_2010"
+    is_money = currency in units
+    source = units.replace(currency, "USD")
     for unit in _UNITS:
-        with contextlib.suppress(IamkitError):
-            if not (way := conversion(own, unit)).guess and ("USD" in unit) == (currency in units):
-                return unit.replace("USD", code), way.factor
+        try:
+            to_unit = conversion(source, unit)
+        except IamkitError:
+            continue
+        if not to_unit.guess and ("USD" in unit) == is_money:
+            return unit.replace("USD", iamc_currency), to_unit.factor
     return None
 
 
 def export_iamc(results: Mapping[str, Result], path: PathLike) -> None:
-    """Write results, by scenario name, as an IAMC table that pyam reads. The suffix picks CSV or xlsx.
+    """Write results as an IAMC table that pyam reads, with a column for each year.
 
-    Stochastic results are written as means over paths. In CSV, a name that starts with `=`, `+`, `-`
-    or `@` gets a leading apostrophe, so that a spreadsheet keeps it as text.
+    Variables get the community's names and units, and money stays in each result's own price year. A variable whose
+    unit has no IAMC form gives a warning and is left out. Stochastic results are written as means over paths.
+    In CSV, a name that starts with `=`, `+`, `-` or `@` gets a leading apostrophe, so that a spreadsheet keeps it
+    as text.
+
+    Args:
+        results: The results by scenario name.
+        path: The file, whose suffix `.csv` or `.xlsx` picks the format. An existing one is replaced.
+
+    Raises:
+        IamkitError: `results` is not a dict of results by name, a result has dates that are not whole years, or
+            the suffix is another.
     """
     check_results(results, "export_iamc")
     table = pd.DataFrame([row for name in results for row in _rows(name, results[name])])
-    write_table(table[[*table.columns[:5], *sorted(table.columns[5:])]], path)
+    label_columns = table.columns[: len(_LABEL_COLUMNS)]
+    years = table.columns[len(_LABEL_COLUMNS) :]
+    write_table(table[[*label_columns, *sorted(years)]], path)
 
 
-def _rows(scenario: str, result: Result) -> Iterator[dict[Any, Any]]:
-    data = with_world(path_means(check_result(result, repr(scenario)).data))
+def _rows(scenario: str, result: Result) -> Iterator[dict[str | int, str | float]]:
+    """Yield a row for each exported variable and region: its labels, followed by its values by year."""
+    result = check_result(result, repr(scenario))
+    data = with_world(path_means(result.data))
     if data["year"].dtype.kind != "i":
         raise IamkitError(f"The IAMC format has whole years only, and {scenario!r} has steps in between. Use `save`.")
-    for name, variable in _NAMES.items():
+    for name, usual_iamc_name in _NAMES.items():
         if name not in data:
             continue
-        if (form := _iamc_unit(data[name].attrs["units"], data.attrs["currency"])) is None:
-            warn(f"{name} of {scenario!r} is not exported: its unit {data[name].attrs['units']!r} has no IAMC form.")
+        units = data[name].attrs["units"]
+        unit_and_factor = _iamc_unit(units, data.attrs["currency"])
+        if unit_and_factor is None:
+            warn(f"{name} of {scenario!r} is not exported: its unit {units!r} has no IAMC form.")
             continue
-        unit, factor = form
-        values = (
-            data[name]
-            if "region" in data[name].dims
-            else data[name].drop_vars("region", errors="ignore").expand_dims(region=[WORLD])
-        )
-        for region, series in pd.DataFrame(values.transpose("region", "year").to_pandas()).dropna(how="all").iterrows():
-            labels = {
-                "Model": data.attrs["model"],
-                "Scenario": scenario,
-                "Region": region,
-                "Variable": data.attrs.get(f"iamc_{name}", variable),
-                "Unit": unit,
-            }
-            yield labels | (series * factor).to_dict()
+        iamc_unit, factor = unit_and_factor
+        iamc_name = data.attrs.get(f"iamc_{name}", usual_iamc_name)
+        for region, series in _by_region_and_year(data[name]).iterrows():
+            labels = [data.attrs["model"], scenario, region, iamc_name, iamc_unit]
+            yield dict(zip(_LABEL_COLUMNS, labels, strict=True)) | (series * factor).to_dict()
+
+
+def _by_region_and_year(array: xr.DataArray) -> pd.DataFrame:
+    """Return a row for each region that has values. A variable without regions is that of the region "World"."""
+    if "region" not in array.dims:
+        array = array.drop_vars("region", errors="ignore").expand_dims(region=[WORLD])
+    return pd.DataFrame(array.transpose("region", "year").to_pandas()).dropna(how="all")

@@ -1,23 +1,31 @@
-"""Brings results of different models into one shape without inventing values."""
+"""Stacks results with different years, regions and units into one dataset, without interpolating."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from iamkit._basics.errors import IamkitError, warn
-from iamkit._basics.units.convert import conversion
+from iamkit._basics.units.convert import Conversion, conversion
 from iamkit._basics.units.labels import WORLD
 from iamkit._engine.statistics import across_paths
 
-_CURRENCY = "<currency>"
+_CURRENCY = "<currency>"  # stands for each result's own currency and price year, which are never converted
 
 
-def check_results(results: Any, function: str) -> None:
+class _TargetUnit(NamedTuple):
+    """The unit in which one result's variable is to be stacked, and the factor that converts its values to it."""
+
+    unit: str
+    factor: float
+
+
+def check_results(results: object, function: str) -> None:
+    """Refuse an argument of `function` that is not a mapping with one or more names as its keys."""
     if not isinstance(results, Mapping) or not results or not all(isinstance(name, str) and name for name in results):
         raise IamkitError(f'{function} takes a dict of results by name, such as {{"optimal": result}}.')
 
@@ -41,77 +49,109 @@ def with_world(data: xr.Dataset) -> xr.Dataset:
         return data
     data = data.reindex(region=[WORLD, *data["region"].values])
     for name in [str(name) for name in data.data_vars if str(name).startswith("world_")]:
-        own = name.removeprefix("world_")
-        if own not in data:
-            data[own] = data[name].where(data["region"] == WORLD)
-        elif "region" in data[own].dims:
-            data[own] = data[own].where(data["region"] != WORLD, data[name])
+        base_name = name.removeprefix("world_")
+        if base_name not in data:
+            data[base_name] = data[name].where(data["region"] == WORLD)
+        elif "region" in data[base_name].dims:
+            data[base_name] = data[base_name].where(data["region"] != WORLD, data[name])
         data = data.drop_vars(name)
     return data
 
 
 def stack(datasets: list[xr.Dataset], dim: str) -> xr.Dataset:
     """Join datasets along a new dimension. A year, region or variable that one of them lacks is NaN there."""
-    labels: dict[Any, Any] = {}
-    for name in {name for data in datasets for name in data.indexes}:
-        union = list(
-            dict.fromkeys(label for data in datasets if name in data.indexes for label in data[name].values.tolist())
-        )
-        labels[name] = np.array(union if isinstance(union[0], str) else sorted(union))
+    coordinates = _union_of_coordinates(datasets)
     datasets = [data.reset_coords("step_length") if "step_length" in data.coords else data for data in datasets]
-    joined = {}
-    for name in dict.fromkeys(name for data in datasets for name in data.data_vars):
-        arrays = {k: data[name] for k, data in enumerate(datasets) if name in data}
-        widest = max(arrays.values(), key=lambda array: array.ndim)
-        units, factors = _common_units(
-            str(name), {k: (a.attrs.get("units", ""), datasets[k].attrs["currency"]) for k, a in arrays.items()}
-        )
-        sizes = [len(labels[d]) if d in labels else widest.sizes[d] for d in widest.dims]
-        values = np.full((len(datasets), *sizes), np.nan)
-        for k, array in arrays.items():
-            if "region" in widest.dims and "region" not in array.dims:
-                array = array.expand_dims(region=[WORLD])
-            if set(array.dims) != set(widest.dims):
-                raise IamkitError(f"{name} has the dimensions {array.dims} here and {widest.dims} there. Rename one.")
-            differing = {d: labels[d] for d in array.indexes if not np.array_equal(array[d].values, labels[d])}
-            values[k] = (array.reindex(differing) if differing else array).variable.transpose(
-                *widest.dims
-            ).values * factors[k]
-        joined[name] = xr.Variable((dim, *widest.dims), values, widest.attrs | {"units": units})
-    return xr.Dataset(joined, labels)
+    names = dict.fromkeys(name for data in datasets for name in data.data_vars)
+    return xr.Dataset({name: _stack_variable(name, datasets, dim, coordinates) for name in names}, coordinates)
 
 
-def _in_co2(units: str) -> tuple[str, float]:
-    """Return a unit with CO2 in place of carbon, and the factor that leads there."""
-    target = re.sub(r"\b([kMG]?t ?)C\b", r"\1CO2", units)
+def _union_of_coordinates(datasets: list[xr.Dataset]) -> dict[Hashable, np.ndarray]:
+    """Return all labels along each dimension: numbers in ascending order, and text in the order of appearance."""
+    coordinates = {}
+    for dim in {dim for data in datasets for dim in data.indexes}:
+        labels = []
+        for data in datasets:
+            if dim in data.indexes:
+                labels += data[dim].values.tolist()
+        union = list(dict.fromkeys(labels))
+        coordinates[dim] = np.array(union if isinstance(union[0], str) else sorted(union))
+    return coordinates
+
+
+def _stack_variable(
+    name: Hashable, datasets: list[xr.Dataset], new_dim: str, coordinates: Mapping[Hashable, np.ndarray]
+) -> xr.Variable:
+    """Stack one variable in a common unit, on the union of the coordinates."""
+    arrays = {position: data[name] for position, data in enumerate(datasets) if name in data}
+    template = max(arrays.values(), key=lambda array: array.ndim)
+    units, factors = _common_units(
+        str(name),
+        units={position: array.attrs.get("units", "") for position, array in arrays.items()},
+        currencies={position: datasets[position].attrs["currency"] for position in arrays},
+    )
+    sizes = [len(coordinates[dim]) if dim in coordinates else template.sizes[dim] for dim in template.dims]
+    values = np.full((len(datasets), *sizes), np.nan)
+    for position, array in arrays.items():
+        if "region" in template.dims and "region" not in array.dims:
+            array = array.expand_dims(region=[WORLD])
+        if set(array.dims) != set(template.dims):
+            raise IamkitError(f"{name} has the dimensions {array.dims} here and {template.dims} there. Rename one.")
+        differing = {
+            dim: coordinates[dim] for dim in array.indexes if not np.array_equal(array[dim].values, coordinates[dim])
+        }
+        if differing:
+            array = array.reindex(differing)
+        values[position] = array.variable.transpose(*template.dims).values * factors[position]
+    return xr.Variable((new_dim, *template.dims), values, template.attrs | {"units": units})
+
+
+def _common_units(name: str, units: dict[int, str], currencies: dict[int, str]) -> tuple[str, dict[int, float]]:
+    """Return one unit for a variable, and the factor that converts each dataset's values to it.
+
+    The dicts are by the position of the dataset. Units that cannot be converted give a warning, and are all named.
+    """
+    targets = {
+        position: _TargetUnit(unit.replace(currencies[position], _CURRENCY), 1.0) for position, unit in units.items()
+    }
+    if len(_distinct_units(targets)) > 1:
+        in_co2 = {position: _in_co2(target.unit) for position, target in targets.items()}
+        targets = in_co2 if len(_distinct_units(in_co2)) == 1 else _in_first_unit(targets)
+    remaining = _distinct_units(targets)
+    if len(remaining) > 1:
+        warn(f"{name} has different units ({', '.join(remaining)}) and is not converted. Compare it with care.")
+
+    distinct_currencies = set(currencies.values())
+    currency = distinct_currencies.pop() if len(distinct_currencies) == 1 else "own currency"
+    factors = {position: target.factor for position, target in targets.items()}
+    return " or ".join(remaining).replace(_CURRENCY, currency), factors
+
+
+def _distinct_units(targets: dict[int, _TargetUnit]) -> list[str]:
+    return sorted({target.unit for target in targets.values()})
+
+
+def _in_co2(unit: str) -> _TargetUnit:
+    """Convert a unit that counts tonnes of carbon to one that counts tonnes of CO2."""
+    in_co2 = re.sub(r"\b([kMG]?t ?)C\b", r"\1CO2", unit)
     try:
-        return target, conversion(units.replace(_CURRENCY, "USD"), target.replace(_CURRENCY, "USD")).factor
+        return _TargetUnit(in_co2, _conversion(unit, in_co2).factor)
     except IamkitError:
-        return units, 1.0
+        return _TargetUnit(unit, 1.0)
 
 
-def _in_first_unit(given: dict[int, tuple[str, float]]) -> dict[int, tuple[str, float]]:
-    """Convert all to the unit of the first, as ppb to ppm, if that needs no guess."""
-    target = next(iter(given.values()))[0]
+def _in_first_unit(targets: dict[int, _TargetUnit]) -> dict[int, _TargetUnit]:
+    """Convert all to the unit of the first, as ppb to ppm. If one cannot be, or only by a guess, convert none."""
+    first_unit = next(iter(targets.values())).unit
     try:
-        ways = {k: conversion(*(u.replace(_CURRENCY, "USD") for u in (own, target))) for k, (own, _) in given.items()}
+        conversions = {position: _conversion(target.unit, first_unit) for position, target in targets.items()}
     except IamkitError:
-        return given
-    exact = not any(way.guess for way in ways.values())
-    return {k: (target, way.factor) for k, way in ways.items()} if exact else given
+        return targets
+    if any(each.guess for each in conversions.values()):
+        return targets
+    return {position: _TargetUnit(first_unit, each.factor) for position, each in conversions.items()}
 
 
-def _common_units(name: str, given: dict[int, tuple[str, str]]) -> tuple[str, dict[int, float]]:
-    """Return one unit for a variable, and the factor that takes each result to it."""
-    generic = {k: (units.replace(currency, _CURRENCY), 1.0) for k, (units, currency) in given.items()}
-    if len({units for units, _ in generic.values()}) > 1:
-        in_co2 = {k: _in_co2(units) for k, (units, _) in generic.items()}
-        generic = in_co2 if len({units for units, _ in in_co2.values()}) == 1 else generic
-    if len({units for units, _ in generic.values()}) > 1:
-        generic = _in_first_unit(generic)
-    units = sorted({units for units, _ in generic.values()})
-    if len(units) > 1:
-        warn(f"{name} has different units ({', '.join(units)}) and is not converted. Compare it with care.")
-    currencies = {currency for _, currency in given.values()}
-    currency = currencies.pop() if len(currencies) == 1 else "own currency"
-    return " or ".join(units).replace(_CURRENCY, currency), {k: factor for k, (_, factor) in generic.items()}
+def _conversion(source: str, target: str) -> Conversion:
+    """Return the conversion between two units, taking the currencies in both to be the same."""
+    return conversion(source.replace(_CURRENCY, "USD"), target.replace(_CURRENCY, "USD"))

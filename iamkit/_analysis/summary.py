@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import cast
 
 import numpy as np
 import xarray as xr
 
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError
-from iamkit._engine import statistics as weighted
+from iamkit._engine import statistics
 from iamkit._engine.sampling.random import replicate_members
-from iamkit._engine.statistics import jackknife, leave_one_out
 from iamkit._scenario.result import Result, check_result
 
 
@@ -21,47 +20,82 @@ def summarize(
 ) -> xr.Dataset:
     """Return the mean, quantiles and expected shortfalls of a variable over paths.
 
-    The dataset has `value` and `standard_error` along `statistic`, whose labels are `mean`,
-    `quantile_0.1` and so on, `lower_shortfall` and `upper_shortfall` (the means of the lowest and the
-    highest `tail`). Paths are quasi-random, so the errors come from the spread between the eight
-    independent replicates and not from the spread of single paths. Failed paths are left out, and
+    Paths are quasi-random, so the standard errors come from the spread between the eight independent replicates
+    (randomised quasi-Monte Carlo), and not from the spread of single paths. Failed paths are left out, and
     the paths of a tree count by `path_weight`.
+
+    Args:
+        result: The result of a stochastic scenario.
+        variable: A variable that the result has kept for every path.
+        quantiles: The levels of the quantiles, between 0 and 1. By default 0.1, 0.5 and 0.9.
+        tail: The probability of each tail over which an expected shortfall is taken, above 0 and at most 1.
+            By default 0.1.
+
+    Returns:
+        `value` and `standard_error` along `statistic`, in the variable's unit. The labels are `mean`,
+            `quantile_0.1` and so on, `lower_shortfall` and `upper_shortfall` (the means of the lowest and the
+            highest `tail`).
+
+    Raises:
+        IamkitError: The variable is unknown or has no paths, a level or the tail is out of range, or there is
+            only one path.
     """
-    levels: list[Any]
-    array, levels = (
-        check_result(result, "The result")[variable],
-        list(quantiles) if np.iterable(quantiles) else [quantiles],
-    )
+    array = check_result(result, "The result")[variable]
+    levels = list(quantiles) if np.iterable(quantiles) else [cast(float, quantiles)]
     if "path" not in array.dims:
         raise IamkitError(f"{variable} has no paths in this result. Use a stochastic scenario, and name it in `keep`.")
-    if not (all(is_number(share) and 0 <= share <= 1 for share in (*levels, tail)) and tail > 0):
+    are_probabilities = all(is_number(level) and 0 <= level <= 1 for level in (*levels, tail))
+    if not are_probabilities or tail == 0:
         raise IamkitError("Quantiles and the tail are shares between 0 and 1. Write 10 % as 0.1.")
+
     array = array.drop_sel(path=list(result.failures)).transpose(..., "path")
     branches = result.data.attrs.get("branches", 1)
     weights = result["path_weight"].sel(path=array["path"]).values if branches > 1 else None
-    groups = [group for group in replicate_members(array["path"].values, branches).T if group.any()]
-    if len(groups) < 2 and weights is None:
+    replicates = [mask for mask in replicate_members(array["path"].values, branches).T if mask.any()]
+    if len(replicates) < 2 and weights is None:
         raise IamkitError("A standard error needs at least two paths. Run more.")
 
-    def statistics(chosen: Any) -> np.ndarray:
-        values, own = array.values[..., chosen], None if weights is None else weights[chosen] / weights[chosen].sum()
-        tails = [sign * weighted.lower_tail(sign * np.moveaxis(values, -1, 0), tail, own) for sign in (1, -1)]
-        return np.stack([np.average(values, axis=-1, weights=own), *weighted.quantiles(values, levels, own), *tails])
+    def statistics_of(paths: np.ndarray | slice) -> np.ndarray:
+        probabilities = None if weights is None else weights[paths] / weights[paths].sum()
+        return _statistics(array.values[..., paths], probabilities, levels, tail)
 
-    # A single tree is exact, and has no error.
-    errors = np.std([statistics(group) for group in groups], axis=0, ddof=len(groups) > 1) / np.sqrt(len(groups))
+    by_replicate = [statistics_of(mask) for mask in replicates]
+    ddof = 1 if len(replicates) > 1 else 0  # a single tree is exact, so its error is 0
+    errors = np.std(by_replicate, axis=0, ddof=ddof) / np.sqrt(len(replicates))
+    # The mean comes first among the statistics.
     if array.attrs.get("discounted") and "replicate_rescaling" in result:
-        members = np.transpose(groups) * (1.0 if weights is None else weights[:, None])
-        errors[0] = jackknife(
-            leave_one_out(array.values @ members, members.sum(axis=0), result["replicate_rescaling"].values)
-        )
+        errors[0] = _error_of_discounted_mean(array.values, replicates, weights, result["replicate_rescaling"].values)
     if variable == "welfare":
         errors[0] = result["welfare_standard_error"]
-    dims, template = ("statistic", *array.dims[:-1]), array.isel(path=0, drop=True)
+
+    dims = ("statistic", *array.dims[:-1])
     labels = ["mean", *(f"quantile_{level:g}" for level in levels), "lower_shortfall", "upper_shortfall"]
-    meaning = {"units": array.attrs["units"], "long_name": f"{array.attrs['long_name']}: standard error"}
+    error_attributes = {"units": array.attrs["units"], "long_name": f"{array.attrs['long_name']}: standard error"}
     return xr.Dataset(
-        {"value": (dims, statistics(slice(None)), array.attrs), "standard_error": (dims, errors, meaning)},
-        {"statistic": labels, **template.coords},
-        {"tail": tail, "paths": array.sizes["path"], "failed_paths": len(result.failures)},
+        {"value": (dims, statistics_of(slice(None)), array.attrs), "standard_error": (dims, errors, error_attributes)},
+        coords={"statistic": labels, **array.isel(path=0, drop=True).coords},
+        attrs={"tail": tail, "paths": array.sizes["path"], "failed_paths": len(result.failures)},
     )
+
+
+def _statistics(values: np.ndarray, probabilities: np.ndarray | None, levels: list[float], tail: float) -> np.ndarray:
+    """Stack the mean, the quantiles, and the lower and upper expected shortfall over the last axis of `values`."""
+    paths_first = np.moveaxis(values, -1, 0)
+    lower_shortfall = statistics.lower_tail(paths_first, tail, probabilities)
+    upper_shortfall = -statistics.lower_tail(-paths_first, tail, probabilities)
+    mean = np.average(values, axis=-1, weights=probabilities)
+    quantiles = statistics.quantiles(values, levels, probabilities)
+    return np.stack([mean, *quantiles, lower_shortfall, upper_shortfall])
+
+
+def _error_of_discounted_mean(
+    values: np.ndarray, replicates: list[np.ndarray], weights: np.ndarray | None, rescaling: np.ndarray
+) -> np.ndarray:
+    """Return the jackknife standard error of the mean of a discounted variable.
+
+    Discount factors are rescaled to their exact mean over all paths, so the replicates are not independent.
+    The jackknife leaves out one replicate at a time, and corrects the rescaling for that.
+    """
+    weight_in_replicate = np.transpose(replicates) * (1.0 if weights is None else weights[:, None])
+    sums = values @ weight_in_replicate
+    return statistics.jackknife(statistics.leave_one_out(sums, weight_in_replicate.sum(axis=0), rescaling))
