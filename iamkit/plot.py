@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from iamkit._analysis.stacking import WORLD
 from iamkit._assembly.variables import scenario_variables
 from iamkit._basics.errors import IamkitError
+from iamkit._basics.units.labels import WORLD
 from iamkit._builtins.adaptive import Adaptive
 from iamkit._contract.model import Variable
-from iamkit._engine.dataset import BAND
+from iamkit._engine.dataset import BAND_LEVELS
 from iamkit._engine.statistics import across_paths
 from iamkit._scenario.result import Result
 from iamkit._scenario.scenario import assembly_of
@@ -117,7 +117,7 @@ def _select(data: xr.Dataset, name: str, region: str) -> xr.Dataset:
 def _mean_and_band(data: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray | None]:
     """Return a variable's mean over paths, and its lower and upper percentile if the data hold or imply them."""
     if "path" in data[name].dims:
-        return across_paths(data, name), across_paths(data, name, BAND)
+        return across_paths(data, name), across_paths(data, name, BAND_LEVELS)
     return data[name], data.get(f"{name}_band")
 
 

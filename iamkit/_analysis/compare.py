@@ -14,7 +14,7 @@ from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.field import as_names
 from iamkit._basics.units.labels import WORLD
-from iamkit._engine.dataset import BAND
+from iamkit._engine.dataset import BAND_LEVELS
 from iamkit._engine.statistics import across_paths
 from iamkit._scenario.result import Result, as_saved, check_result
 
@@ -117,7 +117,7 @@ def _bands(data: xr.Dataset, names: tuple[str, ...]) -> dict[str, object]:
     """Return `<name>_band` for each of the variables, and for its world total, that has values by path."""
     world_names = [f"world_{name}" for name in names]
     return {
-        f"{name}_band": across_paths(data, name, BAND)
+        f"{name}_band": across_paths(data, name, BAND_LEVELS)
         for name in (*names, *world_names)
         if name in data and "path" in data[name].dims
     }

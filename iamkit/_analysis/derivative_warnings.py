@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iamkit._analysis.discontinuities import Point, beyond_slopes
+from iamkit._analysis.discontinuities import Point, change_beyond_slopes
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.declared_jumps import declared_jumps
 from iamkit._assembly.unused_settings import overridden, warn_overridden
@@ -149,4 +149,4 @@ def _has_jump(point_at: Callable[[float], Point], start: Point, end: Point) -> b
 
 def _largest_excess(start: Point, end: Point) -> float:
     """Return the largest change of any value between two points that their slopes do not allow."""
-    return abs(beyond_slopes(start, end)).max()
+    return abs(change_beyond_slopes(start, end)).max()

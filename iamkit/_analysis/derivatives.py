@@ -262,7 +262,7 @@ def _evaluator(plan: Plan, sample: Sample, layout: Layout, variable: str, x_of_s
 
     def mean(name: str | None, x: np.ndarray, rescaling: np.ndarray, rescaling_derivatives: np.ndarray) -> Evaluation:
         def sum_over_chunk(chunk_number: int) -> tuple[np.ndarray, np.ndarray]:
-            members = sample.members(chunk_number)
+            members = sample.paths_of_chunk(chunk_number)
             is_member = np.arange(sample.size) < len(members)  # the last chunk is padded
             weights = is_member * plan.branches / len(sample.paths)
             function = _chunk_derivatives(structure, layout, name, plan.branches > 1, sample.size > 1)
@@ -277,7 +277,7 @@ def _evaluator(plan: Plan, sample: Sample, layout: Layout, variable: str, x_of_s
     def evaluate(x: np.ndarray) -> Evaluation:
         rescaling = sample.rescaling
         rescaling_derivatives = np.zeros((len(x), len(plan.assembly.grid)))
-        if plan.assembly.one("discounting"):
+        if plan.assembly.plugin_for("discounting"):
             # The rescaling gives the sampled discount factor its exact mean, so it moves with the parameters too.
             discount = mean(None, x, rescaling, rescaling_derivatives)
             sampled, exact = discount.value

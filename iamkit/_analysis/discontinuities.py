@@ -41,14 +41,14 @@ class _Interval(NamedTuple):
     end: Point
 
 
-def beyond_slopes(start: Point, end: Point) -> np.ndarray:
+def change_beyond_slopes(start: Point, end: Point) -> np.ndarray:
     """Return how far the change of each value lies outside the range that the slopes at both ends predict."""
     change = end.values - start.values
     predicted = (end.at - start.at) * np.array([start.slopes, end.slopes])
     return change - np.clip(change, predicted.min(axis=0), predicted.max(axis=0))
 
 
-def unexplained(start: Point, end: Point, floor: np.ndarray | float) -> np.ndarray:
+def trapezoid_error(start: Point, end: Point, floor: np.ndarray | float) -> np.ndarray:
     """Return the relative error with which the trapezoid rule over the slopes predicts the change of each value.
 
     The error is relative to the magnitudes of the value at both ends plus `floor`, which guards values near 0.
@@ -58,7 +58,7 @@ def unexplained(start: Point, end: Point, floor: np.ndarray | float) -> np.ndarr
         return np.nan_to_num(abs(error) / (abs(start.values) + abs(end.values) + floor), posinf=0)
 
 
-def jumps(
+def find_jumps(
     point_at: Callable[[float], Point],
     points: Sequence[Point],
     floor: np.ndarray | float,
@@ -83,7 +83,7 @@ def jumps(
     def enqueue(start: Point, end: Point, parent: _Interval | None = None) -> bool:
         """Queue an interval if its error is large enough. Return whether that error is within 3 % of its parent's."""
         is_finite = np.isfinite(start.values).all() and np.isfinite(end.values).all()
-        error = unexplained(start, end, floor).max(initial=0) if is_finite else 0.0
+        error = trapezoid_error(start, end, floor).max(initial=0) if is_finite else 0.0
         steady_bisections = 0
         if parent is not None:
             parent_error = -parent.negative_error

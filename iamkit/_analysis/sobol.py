@@ -18,7 +18,7 @@ from iamkit._basics.resources import check_integer
 from iamkit._basics.warnings import collect_warnings
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
-from iamkit._engine.simulate import run
+from iamkit._engine.simulate import run_sample
 from iamkit._scenario.scenario import Scenario, assembly_of
 
 # For each variable of the answer, its key in SALib's output and its long name.
@@ -68,7 +68,7 @@ def sobol_indices(
     column_groups = _column_groups(assembly)
     groups = list(dict.fromkeys(column_groups))
     at = dict(at or {})
-    if not groups or assembly.one("discounting"):
+    if not groups or assembly.plugin_for("discounting"):
         raise IamkitError(
             "Sobol indices need uncertain parameters and deterministic rates. Give parameters distributions with "
             "`with_parameters`, and remove any rate model with `without`."
@@ -86,7 +86,7 @@ def sobol_indices(
     problem = _salib_problem(column_groups)
     # Sobol points are multiples of 2⁻³⁰. Half of that keeps them off 0, where a quantile may be infinite.
     uniforms = sample(problem, samples, calc_second_order=False, seed=seed) + 2.0**-31
-    outputs = run(assembly, plan, Sample(plan, uniforms))
+    outputs = run_sample(assembly, plan, Sample(plan, uniforms))
     if outputs.failures:
         raise IamkitError(
             f"Sobol indices need every draw, and {len(outputs.failures)} failed. Narrow the distributions."
@@ -134,7 +134,7 @@ def _without_systematic_sampling(assembly: Assembly) -> Assembly:
     for block in independent_blocks(assembly):
         if isinstance(block.source, TableRows):
             rows = attrs.evolve(block.source, evenly=False)
-            uncertain |= {path: JointMember(rows, values) for path, values in block.laws.items()}
+            uncertain |= {path: JointMember(rows, values) for path, values in block.distributions.items()}
     return attrs.evolve(assembly, uncertain=uncertain)
 
 
@@ -142,11 +142,11 @@ def _column_groups(assembly: Assembly) -> list[str]:
     """Return, for each column of uniforms, the label of the Sobol index that it counts towards."""
     labels = []
     for block in independent_blocks(assembly):
-        path, distribution = next(iter(block.laws.items()))
+        path, distribution = next(iter(block.distributions.items()))
         shape = block.shapes[path]
         if block.source is None and isinstance(distribution, Independent) and shape:
             for index in random_entries(distribution, shape):
                 labels.append(entry_label(path, index, shape, assembly.model.regions))
         else:
-            labels += [" + ".join(block.laws)] * block.width
+            labels += [" + ".join(block.distributions)] * block.uniforms_per_draw
     return labels

@@ -11,7 +11,7 @@ import xarray as xr
 from iamkit._basics.component import is_number
 from iamkit._basics.errors import IamkitError
 from iamkit._engine import statistics
-from iamkit._engine.sampling.random import replicate_members
+from iamkit._engine.sampling.random import replicate_indicators
 from iamkit._scenario.result import Result, check_result
 
 
@@ -51,7 +51,7 @@ def summarize(
     array = array.drop_sel(path=list(result.failures)).transpose(..., "path")
     branches = result.data.attrs.get("branches", 1)
     weights = result["path_weight"].sel(path=array["path"]).values if branches > 1 else None
-    replicates = [mask for mask in replicate_members(array["path"].values, branches).T if mask.any()]
+    replicates = [mask for mask in replicate_indicators(array["path"].values, branches).T if mask.any()]
     if len(replicates) < 2 and weights is None:
         raise IamkitError("A standard error needs at least two paths. Run more.")
 
@@ -81,8 +81,8 @@ def summarize(
 def _statistics(values: np.ndarray, probabilities: np.ndarray | None, levels: list[float], tail: float) -> np.ndarray:
     """Stack the mean, the quantiles, and the lower and upper expected shortfall over the last axis of `values`."""
     paths_first = np.moveaxis(values, -1, 0)
-    lower_shortfall = statistics.lower_tail(paths_first, tail, probabilities)
-    upper_shortfall = -statistics.lower_tail(-paths_first, tail, probabilities)
+    lower_shortfall = statistics.expected_shortfall(paths_first, tail, probabilities)
+    upper_shortfall = -statistics.expected_shortfall(-paths_first, tail, probabilities)
     mean = np.average(values, axis=-1, weights=probabilities)
     quantiles = statistics.quantiles(values, levels, probabilities)
     return np.stack([mean, *quantiles, lower_shortfall, upper_shortfall])

@@ -12,7 +12,7 @@ from iamkit._basics.component import Component, fields, label
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.grid import SAME_DATE, TimeGrid
 from iamkit._basics.table import Table
-from iamkit._basics.units.convert import is_amount
+from iamkit._basics.units.convert import is_extensive
 from iamkit._basics.units.labels import Axis, is_world, region_order
 from iamkit._basics.units.quantity import Stated, stated
 from iamkit._contract.model import Model, Variable
@@ -195,14 +195,16 @@ def _check_world_total(context: FieldContext) -> None:
             f"Use world_{variable}, or give values by region."
         )
     metadata = context.attribute.metadata
-    if not variable and not metadata.get("worldwide") and is_amount(metadata.get("unit", "1")):
+    if not variable and not metadata.get("worldwide") and is_extensive(metadata.get("unit", "1")):
         warn(
             f"{context.name} is given the world's total, but {type(context.model).__name__} has regions. If it is by "
             "region, each gets all of it: give values by region. If not, remove the label from the table."
         )
 
 
-def check_each_region(constraint: Constraint, variables: Mapping[str, Variable], regional: bool = False) -> None:
+def warn_if_bound_is_per_region(
+    constraint: Constraint, variables: Mapping[str, Variable], regional: bool = False
+) -> None:
     """Warn if one bound applies to each region separately, since it could be mistaken for a bound on the world.
 
     Args:

@@ -78,30 +78,30 @@ class Assembly:
         """The policies for the controls that no attached policy sets."""
         return tuple(self.parts[name] for name in self.defaults if name in self.parts)
 
-    def places(self, hook: str) -> list[Location]:
+    def locations_for(self, hook: str) -> list[Location]:
         """Return the location of each plug-in that fills a hook."""
         return [location for name, location in self.slots if name == hook]
 
-    def all(self, hook: str) -> list[Any]:
+    def plugins_for(self, hook: str) -> list[Any]:
         """Return the plug-ins that fill a hook. They are instances of that hook's base class."""
-        return [lookup(self.parts, location) for location in self.places(hook)]
+        return [lookup(self.parts, location) for location in self.locations_for(hook)]
 
-    def one(self, hook: str) -> Any:
+    def plugin_for(self, hook: str) -> Any:
         """Return the plug-in that fills a hook which takes at most one, or None."""
-        return next(iter(self.all(hook)), None)
+        return next(iter(self.plugins_for(hook)), None)
 
     def plugins(self) -> list[Any]:
         """Return every plug-in that fills a hook, or that has one which does as a field, each once."""
         locations = dict.fromkeys(location[:depth] for _, location in self.slots for depth in (1, 2))
         return [lookup(self.parts, location) for location in locations]
 
-    def events(self) -> list[Location]:
+    def event_locations(self) -> list[Location]:
         """Return the location of each feedback that has an event."""
-        return [location for location in self.places("feedback") if has_event(lookup(self.parts, location))]
+        return [location for location in self.locations_for("feedback") if has_event(lookup(self.parts, location))]
 
     def has_noise(self) -> bool:
         """Say whether a rate process or a feedback takes normal draws in every step."""
-        return bool(self.one("discounting")) or any(feedback.shocks for feedback in self.all("feedback"))
+        return bool(self.plugin_for("discounting")) or any(feedback.shocks for feedback in self.plugins_for("feedback"))
 
     def setting(self, receiver: object = None) -> Setting:
         """Return what a plug-in is told about the scenario.
@@ -110,12 +110,12 @@ class Assembly:
             receiver: The plug-in that gets the setting. Discount curves and rate processes step from date to date,
                 so they get that form of the grid.
         """
-        feedbacks = self.all("feedback")
+        feedbacks = self.plugins_for("feedback")
         incurred_streams = list(self.model.cost_streams)
         for feedback in feedbacks:
             incurred_streams.extend(feedback.added_streams)
         cost_streams = list(incurred_streams)
-        for transformation in self.all("cost_transformation"):
+        for transformation in self.plugins_for("cost_transformation"):
             cost_streams.extend(transformation.added_streams)
 
         bond_horizon = 0
@@ -130,7 +130,7 @@ class Assembly:
             grid,
             tuple(dict.fromkeys(cost_streams)),
             bond_horizon,
-            self.one("discount_curve"),
+            self.plugin_for("discount_curve"),
             tuple(dict.fromkeys(incurred_streams)),
             feedbacks_with_controls,
         )
@@ -140,7 +140,7 @@ class Assembly:
         with blame(self.model, "check"):
             self.model.check(self.grid)
         setting = self.setting()
-        if self.one("discount_curve") and type(self.model).check_rates is not Model.check_rates:
+        if self.plugin_for("discount_curve") and type(self.model).check_rates is not Model.check_rates:
             with blame(self.model, "check_rates"):
                 self.model.check_rates(np.asarray(setting.forward_rates))
         grid_depends_on_receiver = self.grid.from_date_to_date is not self.grid
@@ -190,7 +190,7 @@ class Assembly:
         model_structure, model_vector = self._model_alone().flatten()
         return structure, (vector, _model_drivers(model_structure, model_vector.tobytes()))
 
-    def blank(self) -> tuple[Structure, Numbers]:
+    def pack_shapes(self) -> tuple[Structure, Numbers]:
         """Return what `pack` does, but with only the shapes of the drivers, which is enough for `eval_shape`.
 
         The function that computes the drivers starts to compile in the background.
@@ -239,7 +239,7 @@ class Structure:
     def unpack(self, numbers: Numbers) -> Assembly:
         """Return the assembly that has this structure and these numbers, which may be JAX tracers."""
         vector, drivers = numbers
-        assembly = jax.tree.unflatten(self.tree, split(vector, self.shapes))
+        assembly = jax.tree.unflatten(self.tree, split_vector(vector, self.shapes))
         return attrs.evolve(assembly, drivers=drivers)
 
 
@@ -268,7 +268,7 @@ def drivers_of(component: Any, argument: TimeGrid | Setting, steps: int) -> PyTr
     return drivers
 
 
-def split(vector: np.ndarray | jax.Array, shapes: tuple[tuple[int, ...], ...]) -> list[Any]:
+def split_vector(vector: np.ndarray | jax.Array, shapes: tuple[tuple[int, ...], ...]) -> list[Any]:
     """Cut a vector into arrays of the given shapes. They are NumPy or JAX arrays, as the vector is."""
     pieces = []
     start = 0
@@ -281,5 +281,5 @@ def split(vector: np.ndarray | jax.Array, shapes: tuple[tuple[int, ...], ...]) -
 
 def parameters_from_vector(layout: Layout, vector: np.ndarray | jax.Array) -> dict[Location, Any]:
     """Cut a vector into the parameters that its layout lists, and return them by location."""
-    pieces = split(vector, tuple(shape for _, shape in layout))
+    pieces = split_vector(vector, tuple(shape for _, shape in layout))
     return {location: piece for (location, _), piece in zip(layout, pieces, strict=True)}

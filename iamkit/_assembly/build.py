@@ -56,7 +56,7 @@ def assemble(
     assembly = Assembly(wired.parts | policies, wired.grid, slots, tuple(policies), dict(uncertain))
 
     variables = scenario_variables(assembly, assembly.setting())
-    for constraint in assembly.all("constraints"):
+    for constraint in assembly.plugins_for("constraints"):
         if constraint.variable not in variables:
             raise IamkitError.unknown("variable", constraint.variable, variables, label(constraint))
     check_requirements(assembly, variables)
@@ -72,7 +72,7 @@ def _default_policies(
 ) -> dict[str, Policy]:
     """Return a policy, by name, for each control that no attached policy sets. Refuse one for an unknown control."""
     controls = assembly.setting().controls
-    attached = {policy.control: policy for policy in assembly.all("policy")}
+    attached = {policy.control: policy for policy in assembly.plugins_for("policy")}
     for control, policy in attached.items():
         if control not in controls:
             raise IamkitError.unknown("control", control, controls, f"{label(policy)} on {label(assembly.model)}")

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import attrs
 
-from iamkit._assembly.alignment import FieldContext, align_array, align_table, check_each_region, check_region
+from iamkit._assembly.alignment import FieldContext, align_array, align_table, check_region, warn_if_bound_is_per_region
 from iamkit._basics.component import Component, Location, fields, replace
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.grid import TimeGrid
 from iamkit._basics.table import Table
-from iamkit._basics.units.quantity import Stated, depends_on_model, fit, in_unit, units_of
+from iamkit._basics.units.quantity import Stated, conversion_to_field, depends_on_model, in_unit, units_of
 from iamkit._contract.model import Model, Variable
 from iamkit._contract.plugin import Constraint
 
@@ -57,18 +57,18 @@ def in_model_units_and_order(
     if model.regions:
         for part in parts.values():
             if isinstance(part, Constraint):
-                check_each_region(part, variables)
+                warn_if_bound_is_per_region(part, variables)
     return replace(parts, changes, validate=True) if changes else parts
 
 
-def conversions(parts: Mapping[str, Component]) -> str:
+def describe_conversions(parts: Mapping[str, Component]) -> str:
     """Describe the unit conversions that were applied, in one line for each parameter."""
     lines = []
     for given in _inputs(parts):
         source, target = units_of(given.value)
         if not source or not target:
             continue
-        conversion = fit(source, target)
+        conversion = conversion_to_field(source, target)
         if conversion.factor != 1 or conversion.basis or conversion.guess:
             remarks = [f"times {conversion.factor:.6g}", *conversion.basis, conversion.guess]
             reasons = "; ".join(remark for remark in remarks if remark)

@@ -19,12 +19,12 @@ from iamkit._basics.component import Component, Location, is_number, replace
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.table import Table
 from iamkit._basics.units.labels import region_order
-from iamkit._basics.units.quantity import depends_on_model, fit
+from iamkit._basics.units.quantity import conversion_to_field, depends_on_model
 
 
 def with_parameters(assembly: Assembly, parameters: object) -> Assembly:
     """Return the assembly with these values, distributions or whole parts. It must then be assembled again."""
-    given = by_path(parameters)
+    given = parameters_by_path(parameters)
     check_jax([value for value in given.values() if not is_uncertain(value)])
 
     # A part that is replaced takes its distributions with it.
@@ -62,7 +62,7 @@ def with_parameters(assembly: Assembly, parameters: object) -> Assembly:
     return attrs.evolve(assembly, parts=parts, uncertain=uncertain)
 
 
-def by_path(parameters: object) -> dict[str, Any]:
+def parameters_by_path(parameters: object) -> dict[str, Any]:
     """Return the argument of `with_parameters` with one entry for each dotted path.
 
     A table of draws and a multivariate normal distribution become one `JointMember` for each of their paths.
@@ -159,7 +159,7 @@ def _draws_in_field_unit(column: JointMember, field: ParameterField) -> np.ndarr
             f"its draws are in {column.unit!r}, but its own unit depends on the model or is not declared. "
             "Convert them, and give them without a unit."
         )
-    conversion = fit(str(column.unit), unit)
+    conversion = conversion_to_field(str(column.unit), unit)
     if conversion.guess:
         warn(f"{field.path} is drawn in {column.unit!r} and needed in {unit!r}: {conversion.guess}. Check that.")
     return np.asarray(conversion.apply(column.law))

@@ -26,7 +26,7 @@ def check_requirements(assembly: Assembly, variables: Mapping[str, Variable]) ->
     plugins = assembly.plugins()
     for plugin in plugins:
         _check_tuples_of_names(plugin)
-    for feedback in assembly.all("feedback"):
+    for feedback in assembly.plugins_for("feedback"):
         _check_feedback(feedback, assembly.model)
     setting = assembly.setting()
     for plugin in plugins:
@@ -76,9 +76,13 @@ def _warn_of_uncomputed_variables(plugin: Plugin, setting: Setting) -> None:
 
 def _readable_variables(assembly: Assembly, variables: Mapping[str, Variable], setting: Setting) -> list[str]:
     """Return the variables that a plug-in may read: those by year, unless a metric computes them after the run."""
-    in_time_loop = {*assembly.places("policy"), *assembly.places("feedback"), *assembly.places("cost_transformation")}
+    in_time_loop = {
+        *assembly.locations_for("policy"),
+        *assembly.locations_for("feedback"),
+        *assembly.locations_for("cost_transformation"),
+    }
     computed_afterwards: set[str] = set()
-    for location, metric in zip(assembly.places("metrics"), assembly.all("metrics"), strict=True):
+    for location, metric in zip(assembly.locations_for("metrics"), assembly.plugins_for("metrics"), strict=True):
         if location not in in_time_loop:
             computed_afterwards.update(metric.variables(setting))
     return [

@@ -62,7 +62,7 @@ def warn_overridden(reasons: Mapping[str, str]) -> None:
 
 def warn_newly_overridden(new: Assembly, old: Assembly | None = None, just_set: Collection[object] = ()) -> None:
     """Warn of what the user has set and is overridden in `new`, unless the user was told so for `old`."""
-    has_curve = new.one("discount_curve") is not None
+    has_curve = new.plugin_for("discount_curve") is not None
     candidates = {}
     for path, parameter in _parameters(new).items():
         if not (parameter.overridden_by or (has_curve and path.startswith("model."))):
@@ -85,8 +85,10 @@ def warn_newly_overridden(new: Assembly, old: Assembly | None = None, just_set: 
 
 def warn_if_nothing_is_random(assembly: Assembly) -> None:
     """Warn of settings that choose among paths, in an optimisation that has only one."""
-    unused = [label(objective) for objective in assembly.all("objective")]
-    unused += [f"`tail` of {label(limit)}" for limit in assembly.all("constraints") if getattr(limit, "tail", None)]
+    unused = [label(objective) for objective in assembly.plugins_for("objective")]
+    unused += [
+        f"`tail` of {label(limit)}" for limit in assembly.plugins_for("constraints") if getattr(limit, "tail", None)
+    ]
     if unused:
         warn(
             f"Nothing in this scenario is random, so there are no paths to choose among for {' and '.join(unused)}. "
@@ -132,7 +134,7 @@ def _reasons(assembly: Assembly, parameters: list[_Parameter]) -> dict[str, str]
         for parameter in parameters
         if parameter.overridden_by
     }
-    curve = assembly.one("discount_curve")
+    curve = assembly.plugin_for("discount_curve")
     paths = {parameter.path for parameter in parameters if parameter.path.startswith("model.")}
     if curve and paths:
         name = type(curve).__name__

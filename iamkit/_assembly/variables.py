@@ -48,7 +48,7 @@ def scenario_variables(assembly: Assembly, setting: Setting) -> dict[str, Variab
         "emissions": Variable(f"{model.emissions_unit}/yr", "Emissions", additive=True),
         "consumption": _money("consumption", setting),
     }
-    controls = [policy.control for policy in assembly.all("policy")]
+    controls = [policy.control for policy in assembly.plugins_for("policy")]
     for control in controls:
         if not possible_controls.get(control):
             raise IamkitError(f"The control {control} has no unit. Declare it in `variables`, where it is defined.")
@@ -138,7 +138,7 @@ def coordinates(assembly: Assembly, setting: Setting) -> dict[str, np.ndarray]:
     labels = {"year": as_coordinate(assembly.grid.years)}
     if assembly.model.regions:
         labels["region"] = np.array(assembly.model.regions)
-    for metric in assembly.all("metrics"):
+    for metric in assembly.plugins_for("metrics"):
         with blame(metric, "coordinates"):
             for name, values in metric.coordinates(setting).items():
                 values = np.asarray(values)

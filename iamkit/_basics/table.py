@@ -13,11 +13,11 @@ from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.grid import SAME_DATE
 from iamkit._basics.units.convert import convert
-from iamkit._basics.units.labels import axis, common_unit, floats, is_world, labelled, region_order
+from iamkit._basics.units.labels import axis, common_unit, is_world, labelled, read_only_floats, region_order
 
 
 def _as_years(years: object) -> tuple[float, ...]:
-    return tuple(floats(years).ravel().tolist())
+    return tuple(read_only_floats(years).ravel().tolist())
 
 
 def _as_names(names: Iterable[object]) -> tuple[str, ...]:
@@ -46,7 +46,7 @@ class Table(Component):
     """
 
     years: tuple[float, ...] = attrs.field(converter=_as_years, metadata={"static": True})
-    values: np.ndarray = attrs.field(converter=floats, eq=lambda values: np.asarray(values).tobytes())
+    values: np.ndarray = attrs.field(converter=read_only_floats, eq=lambda values: np.asarray(values).tobytes())
     regions: tuple[str, ...] = attrs.field(default=(), converter=_as_names, metadata={"static": True})
     extend: str | None = None
     unit: str | None = attrs.field(default=None, kw_only=True)

@@ -15,7 +15,7 @@ from iamkit._basics.table import Table, is_constant
 from iamkit._basics.types import ByStep
 from iamkit._contract.plugin import Constraint, Objective
 from iamkit._contract.setting import Setting
-from iamkit._engine.statistics import lower_tail
+from iamkit._engine.statistics import expected_shortfall
 
 Span = tuple[float | None, float | None] | None
 """A first and a last calendar year. None leaves an end open, or both."""
@@ -34,7 +34,7 @@ class ExpectedShortfall(Objective):
     weight: float = field(1.0, unit="1", ge=0, le=1, doc="The weight of the shortfall in the blend.")
 
     def aggregate(self, welfare: jax.Array, weights: jax.Array | None = None) -> jax.Array:
-        shortfall = lower_tail(welfare, self.tail, weights)
+        shortfall = expected_shortfall(welfare, self.tail, weights)
         mean = jnp.average(welfare, weights=weights)
         return self.weight * shortfall + (1 - self.weight) * mean
 
@@ -61,7 +61,7 @@ def upper_tail_mean(values: jax.Array, tail: float | None, weights: jax.Array | 
     """Return the mean of the highest share `tail` of the paths (the first axis), or of all paths if `tail` is None."""
     if tail is None:
         return jnp.average(values, axis=0, weights=weights)
-    return -lower_tail(-values, tail, weights)
+    return -expected_shortfall(-values, tail, weights)
 
 
 @attrs.frozen

@@ -19,7 +19,7 @@ from iamkit._basics.compilation.tracing import record_batching
 from iamkit._basics.component import Location
 from iamkit._basics.types import ByStep, PyTree, Values
 from iamkit._engine.events import FeedbackDraws
-from iamkit._engine.loop import Changes
+from iamkit._engine.loop import Perturbations
 from iamkit._engine.path import PathRun
 from iamkit._engine.rates import Rates, random_rates
 
@@ -111,7 +111,7 @@ def values_function(structure: Structure, wanted: frozenset[str] | None) -> Any:
 
         def one_path(path: Chunk, path_multipliers: Values) -> Values:
             run = path_run(assembly, path, rescaling, shadow_prices=path_multipliers)
-            return record_what_varies(run.everything(wanted))
+            return record_what_varies(run.all_variables(wanted))
 
         outputs = over_paths(one_path, chunk, multipliers)
         return {name: array if varies.get(name) else array[..., :1] for name, array in outputs.items()}
@@ -137,10 +137,10 @@ def path_outputs(structure: Structure, layout: Layout) -> Callable[..., Values]:
 
     def forward(x: jax.Array, numbers: PyTree, chunk: Chunk, rescaling: ByStep, extra_consumption: ArrayLike) -> Values:
         assembly = structure.unpack(numbers).override(parameters_from_vector(layout, x))
-        names = ["welfare", *(constraint.variable for constraint in assembly.all("constraints"))]
+        names = ["welfare", *(constraint.variable for constraint in assembly.plugins_for("constraints"))]
 
         def one_path(path: Chunk) -> Values:
-            run = path_run(assembly, path, rescaling, changes=Changes(extra_consumption=extra_consumption))
+            run = path_run(assembly, path, rescaling, perturbations=Perturbations(extra_consumption=extra_consumption))
             variables = {name: run[name] for name in names}
             return variables | {name: run.steps[name] for name in _EVENT_OUTPUTS if name in run.steps}
 

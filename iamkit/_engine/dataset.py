@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from xarray.indexes import PandasIndex
 
 from iamkit._assembly.assembly import Assembly
-from iamkit._assembly.input_units import conversions
+from iamkit._assembly.input_units import describe_conversions
 from iamkit._basics.component import label
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.types import Values
@@ -22,7 +22,7 @@ from iamkit._engine.sampling.random import REPLICATES
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.statistics import jackknife, leave_one_out, quantiles
 
-BAND = (0.1, 0.9)  # the levels of the quantiles that bound a band
+BAND_LEVELS = (0.1, 0.9)  # the levels of the quantiles that bound a band
 
 
 @attrs.define
@@ -85,7 +85,7 @@ def build_dataset(
         for name in plan.bands:
             if name in plan.dims:
                 data[f"{name}_band"] = _band(name, plan, totals, list(failures), weights)
-                labels["quantile"] = list(BAND)
+                labels["quantile"] = list(BAND_LEVELS)
         labels["path"] = np.arange(plan.count)
         attributes |= {"paths": plan.paths, "seed": plan.seed, "sampling": plan.sampling}
         if plan.branches > 1:
@@ -115,7 +115,7 @@ def _paths_or_mean(name: str, plan: Plan, totals: PathTotals, rescaling: np.ndar
 
 
 def _band(name: str, plan: Plan, totals: PathTotals, failed: list[int], weights: np.ndarray | None) -> xr.Variable:
-    """Return a variable's quantiles at `BAND` over the paths that did not fail."""
+    """Return a variable's quantiles at `BAND_LEVELS` over the paths that did not fail."""
     tree_weights = None
     if name in totals.stored:
         values = totals.stored[name]
@@ -126,7 +126,7 @@ def _band(name: str, plan: Plan, totals: PathTotals, failed: list[int], weights:
     else:
         values = totals.mean(name)[..., None]
     dims = ("quantile", *plan.dims[name])
-    return labelled_variable(dims, quantiles(values, BAND, tree_weights), plan.variables[name])
+    return labelled_variable(dims, quantiles(values, BAND_LEVELS, tree_weights), plan.variables[name])
 
 
 def _attributes(assembly: Assembly) -> dict[str, Any]:
@@ -136,7 +136,7 @@ def _attributes(assembly: Assembly) -> dict[str, Any]:
     with blame(model, "notes"):
         if callable(model.notes):  # an older model may have a field of that name
             attributes = {**model.notes(), **attributes}
-    converted = conversions(assembly.parts)
+    converted = describe_conversions(assembly.parts)
     if converted:
         attributes["conversions"] = converted
     return attributes
@@ -157,7 +157,7 @@ def _path_weights(plan: Plan, totals: PathTotals, failures: dict[int, str]) -> n
 
     Sampled events fall as often as they should, so only the paths of a tree differ in weight.
     """
-    if not plan.assembly.events():
+    if not plan.assembly.event_locations():
         return None
     weights = totals.stored["probability"].copy() if plan.branches > 1 else np.ones(plan.count)
     weights[list(failures)] = 0
@@ -171,7 +171,7 @@ def _standard_error(dims: tuple[str, ...], leave_one_out_means: np.ndarray, vari
 
 def _replicate_rescaling(assembly: Assembly, totals: PathTotals) -> np.ndarray | None:
     """Return the further rescaling of discount factors, by date, had each replicate in turn been left out."""
-    if not assembly.one("discounting") or "sampled_and_exact" not in totals.sums:
+    if not assembly.plugin_for("discounting") or "sampled_and_exact" not in totals.sums:
         return None
     sampled, exact = totals.mean("sampled_and_exact")
     sampled_without, exact_without = leave_one_out(totals.sums["sampled_and_exact"], totals.counts)
@@ -188,7 +188,7 @@ def _sample_variables(
         if "welfare_by_step" in totals.sums and plan.paths != 1:
             means = leave_one_out(totals.sums["welfare_by_step"], totals.counts, rescaling).sum(axis=0)
         data["welfare_standard_error"] = _standard_error((), means, plan.variables["welfare"])
-    if assembly.one("discounting"):
+    if assembly.plugin_for("discounting"):
         variable = Variable("1", "Factor that makes the sample mean of the discount factor exact")
         data["discount_rescaling"] = labelled_variable(("year",), sample.rescaling, variable)
         if rescaling is not None and len(sample.paths) > plan.branches:
@@ -207,7 +207,7 @@ def _combine_metrics(assembly: Assembly, plan: Plan, totals: PathTotals) -> dict
     """Return the variables that belong to the whole sample, which each metric's `combine` forms from means."""
     setting = assembly.setting()
     combined = {}
-    for number, metric in enumerate(assembly.all("metrics")):
+    for number, metric in enumerate(assembly.plugins_for("metrics")):
         declared = metric.variables(setting)
         prefix = f"{number}:"  # of what the metric measures without declaring it
         measured = [name for name in plan.shapes if name in declared or name.startswith(prefix)]

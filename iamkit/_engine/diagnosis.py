@@ -22,7 +22,7 @@ def check_domain(
     lower, upper = domain
     least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if least < lower - _DOMAIN_TOLERANCE or most > upper + _DOMAIN_TOLERANCE:
-        policy = next(policy for policy in assembly.all("policy") if policy.control == control)
+        policy = next(policy for policy in assembly.plugins_for("policy") if policy.control == control)
         outside = least if least < lower else most
         remedy = "Narrow its distribution or clip it." if uncertain else "Clip it."
         raise IamkitError(

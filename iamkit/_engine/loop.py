@@ -39,7 +39,7 @@ class State(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Changes:
+class Perturbations:
     """The perturbations of a run, with respect to which derivatives are taken. All but the last are arrays by step.
 
     Attributes:
@@ -62,20 +62,24 @@ class Loop:
     """
 
     def __init__(
-        self, assembly: Assembly, rates: Rates | None, feedback_draws: FeedbackDraws | None, changes: Changes
+        self,
+        assembly: Assembly,
+        rates: Rates | None,
+        feedback_draws: FeedbackDraws | None,
+        perturbations: Perturbations,
     ) -> None:
         self.assembly = assembly
         self.model = assembly.model
         self.setting = assembly.setting()
         self.rates = rates or curve_rates(self.setting)
         self.feedback_draws = feedback_draws
-        self.changes = changes
-        self.policies = assembly.all("policy")
-        self.feedbacks = assembly.all("feedback")
-        self.transformations = assembly.all("cost_transformation")
+        self.perturbations = perturbations
+        self.policies = assembly.plugins_for("policy")
+        self.feedbacks = assembly.plugins_for("feedback")
+        self.transformations = assembly.plugins_for("cost_transformation")
         # A short-rate model's bonds are priced here, since storing them for all paths would take too much memory.
         needs_bond_prices = self.rates.bond_prices is None and self.setting.bond_horizon > 0
-        self.bond_pricer = assembly.one("discounting") if needs_bond_prices else None
+        self.bond_pricer = assembly.plugin_for("discounting") if needs_bond_prices else None
         self.zero = jnp.zeros((len(self.model.regions),) if self.model.regions else ())
         self.known_values = KnownValues(assembly, self.setting)
         self.added_controls = {id(each): tuple(each.controls(self.setting.grid)) for each in self.feedbacks}
@@ -256,7 +260,9 @@ class Loop:
     ) -> tuple[Values, Values]:
         """Return consumption, utility and the model's declared variables, and the model's next state."""
         model = self.model
-        pulse = row["pulses"].get("consumption", self.zero) + self.changes.extra_consumption * flows["gross_output"]
+        pulse = (
+            row["pulses"].get("consumption", self.zero) + self.perturbations.extra_consumption * flows["gross_output"]
+        )
         step = attrs.evolve(self._for_model(levers, now, row), consumption_pulse=pulse)
         model_controls = self._model_controls(controls)
         with blame(model, "consume"):
@@ -301,9 +307,9 @@ class Loop:
             "clock": clock(grid) | {"forward_rate": -jnp.diff(jnp.log(expected)) / grid.from_date_to_date.lengths},
             "rates": rates._replace(rescaling=None, expected=None),
             "mean_discount": expected[:-1] * (1 if rates.rescaling is None else rates.rescaling),
-            "pulses": dict(self.changes.pulses),
-            "controls": dict(self.changes.controls),
-            "state": self.changes.state,
+            "pulses": dict(self.perturbations.pulses),
+            "controls": dict(self.perturbations.controls),
+            "state": self.perturbations.state,
             # The start values of the controls are needed only to find what plug-ins read before the policies decide.
             "start": {name: control.start for name, control in setting.controls.items() if self.known_values.names},
             "model": self.assembly.model_drivers(),

@@ -20,7 +20,7 @@ from iamkit._contract.plugin import Metric
 from iamkit._contract.run import Run
 from iamkit._contract.setting import Setting
 from iamkit._engine.events import FeedbackDraws, likelihood_ratio
-from iamkit._engine.loop import READ_PREFIX, Changes, Loop, State
+from iamkit._engine.loop import READ_PREFIX, Loop, Perturbations, State
 from iamkit._engine.rates import Rates
 from iamkit._engine.stages.known_values import world_value
 
@@ -40,7 +40,7 @@ class PathRun(Run):
     _assembly: Assembly
     _rates: Rates | None = None
     _shadow_prices: Mapping[str, jax.Array] = attrs.field(factory=dict)
-    _changes: Changes = attrs.field(factory=Changes)
+    _perturbations: Perturbations = attrs.field(factory=Perturbations)
     _feedback_draws: FeedbackDraws | None = None
     _origin: PathRun | None = None
     _measured: dict[int, Values] = attrs.field(factory=dict, init=False)
@@ -48,7 +48,7 @@ class PathRun(Run):
 
     @_path.default
     def _run(self) -> tuple[Values, State]:
-        return Loop(self._assembly, self._rates, self._feedback_draws, self._changes).run()
+        return Loop(self._assembly, self._rates, self._feedback_draws, self._perturbations).run()
 
     @property
     def steps(self) -> Values:
@@ -62,7 +62,7 @@ class PathRun(Run):
 
     @property
     def policy_parameters(self) -> Values:
-        policy_parts = {place[0] for place in self._assembly.places("policy")}
+        policy_parts = {place[0] for place in self._assembly.locations_for("policy")}
         return {
             path: value
             for path, location, _, value in self._assembly.fields()
@@ -82,21 +82,21 @@ class PathRun(Run):
         hold: Literal["controls", "state"] | None = None,
     ) -> PathRun:
         pulses, parameters = pulses or {}, parameters or {}
-        controls = [policy.control for policy in self._assembly.all("policy")]
+        controls = [policy.control for policy in self._assembly.plugins_for("policy")]
         self._check_rerun(pulses, parameters, hold, controls)
         locations = self._assembly.locations()
         assembly = self._assembly.override({locations[path]: value for path, value in parameters.items()})
         # Held values come from this run and not from stop_gradient, which would also cut derivatives of a metric.
         _, states = self._path
-        changes = Changes(
+        perturbations = Perturbations(
             pulses=pulses,
             controls={name: self.steps[name] for name in controls} if hold else {},
             state=states if hold == "state" else None,
         )
         if not self._feedback_draws or "probability" not in self.steps:
-            return PathRun(assembly, self._rates, self._shadow_prices, changes, self._feedback_draws)
+            return PathRun(assembly, self._rates, self._shadow_prices, perturbations, self._feedback_draws)
         feedback_draws = self._feedback_draws.with_event_dates(self.steps["event_dates"])
-        return PathRun(assembly, self._rates, self._shadow_prices, changes, feedback_draws, self._origin or self)
+        return PathRun(assembly, self._rates, self._shadow_prices, perturbations, feedback_draws, self._origin or self)
 
     def _check_rerun(
         self, pulses: Mapping[str, ByStep], parameters: Iterable[str], hold: str | None, controls: list[str]
@@ -144,7 +144,7 @@ class PathRun(Run):
             return self.steps[name]
         if name not in self._variables:
             raise IamkitError.unknown("variable", name, self._variables)
-        for number, metric in enumerate(self._assembly.all("metrics")):
+        for number, metric in enumerate(self._assembly.plugins_for("metrics")):
             if name in metric.variables(self.setting):
                 if name not in self._measure(number):
                     raise IamkitError(
@@ -169,22 +169,22 @@ class PathRun(Run):
     def _measure(self, number: int) -> Values:
         """Return what the metric of this number measures on this path."""
         if number not in self._measured:
-            metric = self._assembly.all("metrics")[number]
+            metric = self._assembly.plugins_for("metrics")[number]
             with blame(metric, "measure"):
                 measured = metric.measure(self)
                 self._measured[number] = {name: jnp.asarray(value, float) for name, value in measured.items()}
         return self._measured[number]
 
-    def everything(self, wanted: frozenset[str] | None = None) -> Values:
+    def all_variables(self, wanted: frozenset[str] | None = None) -> Values:
         """Return the variables that have a value on one path: all, or those wanted and those that the kernel needs.
 
         A value that a metric measures but does not declare is named `<number of the metric>:<name>`.
         """
         assembly = self._assembly
         values = {name: value for name, value in self.steps.items() if not name.startswith(READ_PREFIX)}
-        needed = {"consumption", "probability", *(policy.control for policy in assembly.all("policy"))}
-        needed |= {constraint.variable for constraint in assembly.all("constraints")}
-        for number, metric in enumerate(assembly.all("metrics")):
+        needed = {"consumption", "probability", *(policy.control for policy in assembly.plugins_for("policy"))}
+        needed |= {constraint.variable for constraint in assembly.plugins_for("constraints")}
+        for number, metric in enumerate(assembly.plugins_for("metrics")):
             declared = metric.variables(self.setting)
             has_combine = type(metric).combine is not Metric.combine
             for name, value in self._measure(number).items():

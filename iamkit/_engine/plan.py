@@ -9,7 +9,7 @@ from typing import Literal, cast, get_args
 import jax
 import numpy as np
 
-from iamkit._assembly.alignment import check_each_region
+from iamkit._assembly.alignment import warn_if_bound_is_per_region
 from iamkit._assembly.assembly import Assembly
 from iamkit._assembly.variables import coordinates, dimensions, scenario_variables
 from iamkit._basics.compilation.caches import cached_by
@@ -45,7 +45,7 @@ def resolve_sampling(
     if sampling not in get_args(Sampling):
         raise IamkitError.unknown("sampling", sampling, get_args(Sampling))
     method = cast(Sampling, sampling)
-    if method == "tree" and not assembly.events():
+    if method == "tree" and not assembly.event_locations():
         method = "sobol"
     if method == "latin_hypercube" and not assembly.uncertain:
         method = "sobol"
@@ -57,7 +57,7 @@ def resolve_sampling(
         return checked_paths, checked_seed, method
     if method == "tree":
         return 1, checked_seed, method  # only events are random, and one tree holds all their histories
-    if assembly.events():
+    if assembly.event_locations():
         return checked_paths, checked_seed, method
     return None, checked_seed, method
 
@@ -118,7 +118,7 @@ class Plan:
         self.assembly = assembly
         self.paths, self.seed, self.sampling = resolve_sampling(assembly, paths, seed, sampling)
         # A tree has a branch for each step in which an event can fall, and one for never.
-        self.branches = (len(assembly.grid) + 1) ** len(assembly.events()) if self.sampling == "tree" else 1
+        self.branches = (len(assembly.grid) + 1) ** len(assembly.event_locations()) if self.sampling == "tree" else 1
         self.count = (self.paths or 1) * self.branches
         if self.count > MAX_PATHS:
             raise IamkitError(
@@ -161,11 +161,11 @@ class Plan:
             warn(f"`sampling` has no effect, since {reason}. Leave it out.")
 
     def _check_constraints(self) -> None:
-        for constraint in self.assembly.all("constraints"):
+        for constraint in self.assembly.plugins_for("constraints"):
             if constraint.variable not in self.dims:
                 raise IamkitError(f"{constraint.variable} has no value on one path, so it cannot be limited.")
             if "region" in self.dims[constraint.variable] and f"world_{constraint.variable}" not in self.variables:
-                check_each_region(constraint, self.variables, regional=True)
+                warn_if_bound_is_per_region(constraint, self.variables, regional=True)
 
     def _check_memory(self, setting: Setting) -> None:
         """Refuse a run whose estimated memory is more than there is."""
@@ -192,11 +192,11 @@ class Plan:
             floats += 2 * max(sizes, default=0)  # a band sorts a copy
         if assembly.uncertain:
             floats += 3 * sum(np.size(value) for path, _, _, value in assembly.fields() if path in assembly.uncertain)
-        process = assembly.one("discounting")
+        process = assembly.plugin_for("discounting")
         if process:
             rate_arrays = 3 if assembly.uncertain else 2
             floats += rate_arrays * len(assembly.grid) + SOBOL_DIMENSIONS * (process.noise_size() + 1)
-        return floats + SOBOL_DIMENSIONS * sum(2 * feedback.shocks for feedback in assembly.all("feedback"))
+        return floats + SOBOL_DIMENSIONS * sum(2 * feedback.shocks for feedback in assembly.plugins_for("feedback"))
 
     def _checked_names(self, argument: str, names: Iterable[str]) -> tuple[str, ...]:
         listed = as_names(names, argument)
@@ -215,7 +215,7 @@ class Plan:
         """Whether means have no sampling error: nothing is random, or only events, and they come as a tree."""
         if self.assembly.uncertain or self.assembly.has_noise():
             return False
-        return self.sampling == "tree" or not self.assembly.events()
+        return self.sampling == "tree" or not self.assembly.event_locations()
 
     @property
     def stored(self) -> set[str]:
@@ -238,7 +238,7 @@ class Plan:
 def _loop_variables(assembly: Assembly, setting: Setting) -> list[str]:
     """List them roughly in the order in which a step computes them, so that the first to fail is the cause."""
     names = [*setting.controls, "gross_output", "emissions", *assembly.model.variables()]
-    for feedback in assembly.all("feedback"):
+    for feedback in assembly.plugins_for("feedback"):
         names.extend(feedback.variables(setting))
     return [*names, *setting.cost_streams, "consumption", "utility"]
 
@@ -251,7 +251,7 @@ def _shapes_cache_key(assembly: Assembly, size: int, wanted: frozenset[str] | No
 @cached_by(_shapes_cache_key)  # asking JAX again would take a fifth of a short run
 def _output_shapes(assembly: Assembly, size: int, wanted: frozenset[str] | None) -> dict[str, jax.ShapeDtypeStruct]:
     """Return the shape of each output for a chunk of `size` paths, by tracing the run."""
-    structure, numbers = assembly.blank()
+    structure, numbers = assembly.pack_shapes()
     steps = len(assembly.grid)
 
     def placeholder(*shape: int) -> PyTree:
@@ -263,15 +263,15 @@ def _output_shapes(assembly: Assembly, size: int, wanted: frozenset[str] | None)
         if path in assembly.uncertain
     }
     rates = None
-    process = assembly.one("discounting")
+    process = assembly.plugin_for("discounting")
     if process:
         noise = placeholder(steps, process.noise_size(), size)
         rates = rates_function(structure).eval_shape(numbers, drawn, noise)
-    feedbacks = assembly.all("feedback")
+    feedbacks = assembly.plugins_for("feedback")
     feedback_draws = None
-    if assembly.events() or any(feedback.shocks for feedback in feedbacks):
+    if assembly.event_locations() or any(feedback.shocks for feedback in feedbacks):
         shocks = tuple(placeholder(steps, feedback.shocks, size) if feedback.shocks else None for feedback in feedbacks)
-        by_event = placeholder(len(assembly.events()), size)
+        by_event = placeholder(len(assembly.event_locations()), size)
         feedback_draws = FeedbackDraws(shocks, thresholds=by_event, dates=by_event)
     chunk = Chunk(drawn, rates, feedback_draws)
     rescaling = placeholder(steps)

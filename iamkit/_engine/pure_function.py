@@ -64,12 +64,12 @@ def pure_function(plan: Plan, check: Callable[[Mapping[str, Any]], object]) -> C
             sampled, exact = rates.sampled_and_exact().sum(axis=-1)
             rescaling = exact / sampled
         chunk = Chunk(drawn, rates, feedback_draws)
-        values = over_paths(lambda path: path_run(assembly, path, rescaling).everything(), chunk)
+        values = over_paths(lambda path: path_run(assembly, path, rescaling).all_variables(), chunk)
         # The variables of a deterministic run have no path axis.
         return {name: array if plan.paths else array[..., 0] for name, array in values.items() if name in wanted}
 
     reference_probability = 1.0
-    if feedback_draws and plan.assembly.events() and plan.branches == 1:
+    if feedback_draws and plan.assembly.event_locations() and plan.branches == 1:
         # Sampled events keep the dates that they have under the scenario's own parameters.
         reference = run({}, numbers, draws, feedback_draws)
         feedback_draws = feedback_draws.with_event_dates(reference["event_dates"])

@@ -52,13 +52,13 @@ class Rates(NamedTuple):
 
 def records_bonds(assembly: Assembly) -> bool:
     """Say whether bond prices must be stored while the process is simulated, as the short rate does not give them."""
-    process = assembly.one("discounting")
+    process = assembly.plugin_for("discounting")
     return bool(process and not process.short_rate_model and assembly.setting().bond_horizon)
 
 
 def expected_discount(assembly: Assembly, setting: Setting) -> jax.Array:
     """Return the exact mean of the discount factor at every boundary."""
-    process = assembly.one("discounting")
+    process = assembly.plugin_for("discounting")
     with blame(process, "expected_discount_factors"):
         if process:
             return process.expected_discount_factors(assembly.setting(process))
@@ -84,7 +84,7 @@ def random_rates(assembly: Assembly, noise: jax.Array, drawn: Mapping[Location, 
         drawn: This path's values of the uncertain parameters.
     """
     assembly = assembly.override(drawn or {})
-    process = assembly.one("discounting")
+    process = assembly.plugin_for("discounting")
     with_bonds = records_bonds(assembly)
     setting = assembly.setting(process)
 

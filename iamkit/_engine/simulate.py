@@ -18,14 +18,14 @@ from iamkit._engine.compiled import chunk_function
 from iamkit._engine.dataset import PathTotals, build_dataset, labelled_variable
 from iamkit._engine.diagnosis import check_domain, diagnose
 from iamkit._engine.plan import Plan
-from iamkit._engine.sampling.random import replicate_members
+from iamkit._engine.sampling.random import replicate_indicators
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.statistics import with_weights
 
 LIMIT_TOLERANCE = 1e-6  # the excess up to which a constraint counts as met
 
 
-class Outputs(NamedTuple):
+class RunOutputs(NamedTuple):
     """The outcome of a run: mean welfare, the dataset, and the reason for each path that failed."""
 
     welfare: float
@@ -42,17 +42,19 @@ class _ChunkTotals(NamedTuple):
     failures: dict[int, str]
 
 
-def simulate(plan: Plan) -> Outputs:
+def simulate(plan: Plan) -> RunOutputs:
     """Run the policies as they stand, and warn if a constraint is not met."""
-    plan.keep |= {constraint.variable for constraint in plan.assembly.all("constraints")}  # to see whether they hold
-    outputs = run(plan.assembly, plan, Sample(plan))
+    plan.keep |= {
+        constraint.variable for constraint in plan.assembly.plugins_for("constraints")
+    }  # to see whether they hold
+    outputs = run_sample(plan.assembly, plan, Sample(plan))
     check_limits(plan, outputs, "`simulate` does not enforce limits; `optimize` does.")
     return outputs
 
 
-def check_limits(plan: Plan, outputs: Outputs, remark: str) -> None:
+def check_limits(plan: Plan, outputs: RunOutputs, remark: str) -> None:
     """Warn of each constraint that the outputs violate. `remark` ends the warning."""
-    for constraint in plan.assembly.all("constraints"):
+    for constraint in plan.assembly.plugins_for("constraints"):
         values = outputs.data[constraint.variable]
         values = values.drop_sel(path=list(outputs.failures)) if "path" in values.dims else values.expand_dims("path")
         weights = outputs.data["path_weight"].sel(path=values["path"]).values if plan.branches > 1 else None
@@ -62,7 +64,7 @@ def check_limits(plan: Plan, outputs: Outputs, remark: str) -> None:
             warn(f"{label(constraint)} is missed by {excess:.3g}. {remark}")
 
 
-def run(assembly: Assembly, plan: Plan, sample: Sample, multipliers: Values | None = None) -> Outputs:
+def run_sample(assembly: Assembly, plan: Plan, sample: Sample, multipliers: Values | None = None) -> RunOutputs:
     """Run every path of a sample. Raise if all fail, and warn if some do.
 
     Args:
@@ -77,7 +79,7 @@ def run(assembly: Assembly, plan: Plan, sample: Sample, multipliers: Values | No
         raise IamkitError(f"The run failed: {failures[0]}. Check the parameters, or use a policy with lower costs.")
     if len(failures) == len(sample.paths):
         raise IamkitError(f"All paths failed, as in: {next(iter(failures.values()))}. Check the parameters and policy.")
-    if failures and assembly.one("discounting"):
+    if failures and assembly.plugin_for("discounting"):
         # The discount factors of the paths that remain must again have the exact mean.
         sample = sample.without(failures)
         totals, further_failures = _run_chunks(assembly, plan, sample, multipliers)
@@ -90,11 +92,11 @@ def run(assembly: Assembly, plan: Plan, sample: Sample, multipliers: Values | No
             "the result, and welfare and means cover the others only. See `result.failures` and `result.replay`."
         )
     data = build_dataset(assembly, plan, sample, totals, failures)
-    return Outputs(float(totals.mean("welfare")), data, failures)
+    return RunOutputs(float(totals.mean("welfare")), data, failures)
 
 
 def compile_run(assembly: Assembly, plan: Plan, sample: Sample) -> None:
-    """Start to compile what `run` will need, so that another core can do it while the solver works."""
+    """Start to compile what `run_sample` will need, so that another core can do it while the solver works."""
     structure, numbers = assembly.pack()
     function = chunk_function(structure, sample.size > 1, plan.wanted)
     function.compile_in_background(plan.buffers(), numbers, sample.chunk(0), sample.rescaling, {})
@@ -111,7 +113,7 @@ def _run_chunks(
     this_thread = threading.local()
 
     def run_chunk(number: int) -> _ChunkTotals:
-        paths = sample.members(number)
+        paths = sample.paths_of_chunk(number)
         chunk_multipliers = {name: by_path[np.resize(paths, sample.size)] for name, by_path in multipliers.items()}
         # Each thread's outputs overwrite those of its previous chunk.
         buffers = getattr(this_thread, "buffers", None) or plan.buffers()
@@ -140,7 +142,7 @@ def _run_chunks(
 
 def _store_and_sum(values: Values, paths: np.ndarray, plan: Plan, stored: dict[str, np.ndarray]) -> _ChunkTotals:
     """Copy a chunk's values into `stored`, and sum them by replicate over the paths that did not fail."""
-    weights = replicate_members(paths, plan.branches).astype(float)  # by path and replicate
+    weights = replicate_indicators(paths, plan.branches).astype(float)  # by path and replicate
     if plan.branches > 1:
         weights *= values["probability"][:, None]
     is_contiguous = paths[-1] - paths[0] == len(paths) - 1

@@ -55,7 +55,7 @@ def _tail_weights(count: int, share: float | Scalar) -> jax.Array:
     return jnp.clip(share * count - np.arange(count), 0, 1) / (share * count)
 
 
-def lower_tail(values: Array, share: float | Scalar, weights: Array | None = None) -> jax.Array:
+def expected_shortfall(values: Array, share: float | Scalar, weights: Array | None = None) -> jax.Array:
     """Return the expected shortfall: the mean of the lowest `share` of the paths, which are the first axis.
 
     The last path in the tail counts in part (Acerbi and Tasche 2002).

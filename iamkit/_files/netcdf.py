@@ -36,7 +36,7 @@ _Encoding: TypeAlias = dict[Hashable, dict[str, Any]]
 """The storage options of HDF5 for each variable."""
 
 
-class Saved(NamedTuple):
+class SavedResult(NamedTuple):
     """All that a file holds. The fields are those of `Result`, with the scenario as its description."""
 
     welfare: float
@@ -46,7 +46,7 @@ class Saved(NamedTuple):
     failures: dict[int, str]
 
 
-def write_result(result: Saved, path: PathLike) -> Saved:
+def write_result(result: SavedResult, path: PathLike) -> SavedResult:
     """Write a file atomically, and return what reading it would give."""
     # NetCDF attributes hold numbers and text only, so all that has structure is JSON.
     data_attributes = {"versions": json.dumps(_versions(packages_in(result.scenario))), **result.data.attrs}
@@ -197,7 +197,7 @@ class _FileWithMemoryFallback(io.RawIOBase):
         super().close()
 
 
-def read_result(path: PathLike) -> Saved:
+def read_result(path: PathLike) -> SavedResult:
     """Read a file that `write_result` has written, and refuse one that is damaged or has a later format."""
     path = as_path(path)
     data = _load_checked_dataset(path)
@@ -213,7 +213,7 @@ def read_result(path: PathLike) -> Saved:
         }
     except (KeyError, TypeError, ValueError, AttributeError):
         raise IamkitError(f"{path} was not written by `Result.save`, or was altered. Open it with xarray.") from None
-    return Saved(welfare, data, scenario, solver, failures)
+    return SavedResult(welfare, data, scenario, solver, failures)
 
 
 def _load_checked_dataset(path: Path) -> xr.Dataset:

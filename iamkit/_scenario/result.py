@@ -14,7 +14,7 @@ from iamkit._basics.resources import check_integer
 from iamkit._engine.simulate import replay
 from iamkit._files.description import describe_scenario, restore_scenario
 from iamkit._files.disk import PathLike
-from iamkit._files.netcdf import Saved, read_result, write_result
+from iamkit._files.netcdf import SavedResult, read_result, write_result
 from iamkit._scenario import scenario as scenarios
 from iamkit._solver.report import SolverReport
 
@@ -149,13 +149,13 @@ def load(path: PathLike) -> Result:
     return Result(*read_result(path))
 
 
-def as_saved(result: Result) -> Saved:
+def as_saved(result: Result) -> SavedResult:
     """Return a result as plain data, without rebuilding a scenario that came from a file."""
     if isinstance(result._scenario, dict):
         description = result._scenario
     else:
         description = describe_scenario(scenarios.assembly_of(result._scenario))
-    return Saved(result.welfare, result.data, description, result.solver, dict(result.failures))
+    return SavedResult(result.welfare, result.data, description, result.solver, dict(result.failures))
 
 
 def check_result(result: object, name: str) -> Result:

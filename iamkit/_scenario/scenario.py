@@ -83,7 +83,7 @@ class Scenario:
     @property
     def policies(self) -> tuple[Policy, ...]:
         """The policy for each control, attached or default. After `optimize` they hold what was fitted."""
-        return tuple(self._assembly.all("policy"))
+        return tuple(self._assembly.plugins_for("policy"))
 
     def attach(self, *plugins: Plugin) -> Scenario:
         """Return this scenario with more plug-ins.
@@ -361,7 +361,7 @@ class Scenario:
     def __repr__(self) -> str:
         lines = [f"Scenario({label(self.model)}, grid={self.grid})"]
         for hook in HOOKS:
-            names = [label(plugin) for plugin in self._assembly.all(hook)]
+            names = [label(plugin) for plugin in self._assembly.plugins_for(hook)]
             if not names:
                 names = [_WHEN_UNFILLED.get(hook, "none")]
             lines.append(f"  {hook:<21}{names[0]}")

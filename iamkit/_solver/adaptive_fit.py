@@ -21,7 +21,7 @@ from iamkit._engine.compiled import Chunk, compiled, over_paths, path_run
 from iamkit._engine.dataset import labelled_variable
 from iamkit._engine.loop import READ_PREFIX
 from iamkit._engine.plan import Plan
-from iamkit._engine.sampling.random import replicate_members
+from iamkit._engine.sampling.random import replicate_indicators
 from iamkit._engine.sampling.sample import Sample
 from iamkit._engine.statistics import jackknife, leave_one_out
 from iamkit._solver.report import Fit
@@ -39,7 +39,7 @@ class Gain(NamedTuple):
 
 def adaptive_places(assembly: Assembly) -> list[Location]:
     """Return the place of each adaptive policy."""
-    places = assembly.places("policy")
+    places = assembly.locations_for("policy")
     return [place for place in places if isinstance(lookup(assembly.parts, place), AdaptivePolicyBase)]
 
 
@@ -107,7 +107,7 @@ def policy_fields(original: Assembly, adapted: Assembly) -> dict[Location, objec
 def welfare_gain(before: Values, after: Values, sample: Sample) -> Gain:
     """Return the gain in expected welfare between two runs of one sample, with a jackknife standard error."""
     finite_in_both = np.isfinite(before["welfare"]) & np.isfinite(after["welfare"])
-    membership = replicate_members(sample.paths[finite_in_both], sample.branches).astype(float)
+    membership = replicate_indicators(sample.paths[finite_in_both], sample.branches).astype(float)
 
     def totals_by_replicate(run: Values) -> tuple[np.ndarray, np.ndarray]:
         weights = run["probability"][finite_in_both] if sample.branches > 1 else np.ones(finite_in_both.sum())
@@ -141,7 +141,7 @@ def add_gain(fit: Fit, plan: Plan, test: Gain, training: Gain) -> Fit:
         # Any finite sample loses some of the gain, and a gain near rounding is none.
         lost_half = test.mean + test.standard_error < max(training.mean / 2 - training.standard_error, 0)
         above_rounding = training.mean > 1e-12 * abs(fit.outputs.welfare)
-        if lost_half and above_rounding and not plan.assembly.one("objective"):
+        if lost_half and above_rounding and not plan.assembly.plugin_for("objective"):
             policies = [lookup(plan.assembly.parts, place) for place in adaptive_places(plan.assembly)]
             names = " and ".join(type(policy).__name__ for policy in policies)
             warn(f"{names} has overfitted.{sentence} Use more paths, fewer variables or fewer knots.")

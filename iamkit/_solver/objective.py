@@ -37,7 +37,7 @@ def objective_functions(structure: Structure) -> ObjectiveFunctions:
     def evaluate(outputs: Values, numbers: PyTree, reference: Values | None) -> tuple[Scalar, list[jax.Array]]:
         assembly = structure.unpack(numbers)
         outputs, weights = _weighted_paths(outputs, reference)
-        objective = assembly.one("objective")
+        objective = assembly.plugin_for("objective")
         with blame(objective, "aggregate"):
             if objective:
                 aggregate = with_weights(objective, "aggregate", weights)
@@ -46,7 +46,7 @@ def objective_functions(structure: Structure) -> ObjectiveFunctions:
             value = jnp.reshape(aggregate(outputs["welfare"]), ())
 
         by_constraint = []
-        for constraint in assembly.all("constraints"):
+        for constraint in assembly.plugins_for("constraints"):
             variable = outputs[constraint.variable]
             with blame(constraint, "excess"):
                 constraint_values = with_weights(constraint, "excess", weights)(variable, assembly.setting())

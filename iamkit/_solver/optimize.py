@@ -44,7 +44,7 @@ def optimize(assembly: Assembly, make_plan: Callable[[Assembly], Plan], method: 
             return _optimize_adaptive(assembly, make_plan, method, budget)
         box, plan = _prepare(assembly, make_plan)
         sample = Sample(plan)
-        if not assembly.all("constraints"):  # shadow prices, not known yet, change the program
+        if not assembly.plugins_for("constraints"):  # shadow prices, not known yet, change the program
             compile_run(plan.assembly, plan, sample)
         solution = solve(plan, box, sample, METHODS[method], budget)
     return report(plan, sample, solution, method, budget)
@@ -92,7 +92,7 @@ def _optimize_adaptive(
         observations = adaptive_fit.observe(fitted, training_sample)
 
     # 3. Run the fit on the test sample.
-    plan.keep |= {constraint.variable for constraint in assembly.all("constraints")}
+    plan.keep |= {constraint.variable for constraint in assembly.plugins_for("constraints")}
     fit = report(plan, test_sample, solution, method, budget)
     fit = fit._replace(parameters=adaptive_fit.policy_fields(assembly, plan.assembly) | fit.parameters)
     if solution.outcome.converged and not plan.exact:

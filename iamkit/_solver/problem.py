@@ -10,7 +10,7 @@ import attrs
 import jax
 import numpy as np
 
-from iamkit._assembly.assembly import Assembly, Layout, parameters_from_vector, split
+from iamkit._assembly.assembly import Assembly, Layout, parameters_from_vector, split_vector
 from iamkit._basics.component import Location, label, lookup
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.types import Values
@@ -49,7 +49,7 @@ def places_in_loop(assembly: Assembly) -> list[Location]:
     """Return the place of each plug-in that acts in the time loop, each once."""
     places: list[Location] = []
     for hook in ("policy", "feedback", "cost_transformation"):
-        places += assembly.places(hook)
+        places += assembly.locations_for(hook)
     return list(dict.fromkeys(places))
 
 
@@ -101,7 +101,7 @@ class Box:
 
     def blocks(self) -> list[np.ndarray]:
         """Return the positions in the vector of each field, in that field's shape."""
-        return split(np.arange(len(self.start)), tuple(shape for _, shape in self.layout))
+        return split_vector(np.arange(len(self.start)), tuple(shape for _, shape in self.layout))
 
     def free(self) -> np.ndarray:
         """Return the positions of the parameters whose bounds differ."""
@@ -141,9 +141,11 @@ class Problem:
         self.box = box
         self.sample = sample
         self.unit = 1.0
-        self.constrained = bool(assembly.all("constraints"))
-        self.mean_welfare_only = not self.constrained and not assembly.one("objective") and not assembly.events()
-        self.single_path = len(sample.paths) == sample.size == 1 and not assembly.events()
+        self.constrained = bool(assembly.plugins_for("constraints"))
+        self.mean_welfare_only = (
+            not self.constrained and not assembly.plugin_for("objective") and not assembly.event_locations()
+        )
+        self.single_path = len(sample.paths) == sample.size == 1 and not assembly.event_locations()
         # Set by `fix_events`: the outputs without events, and each path's probability under the policy given there.
         self._reference: Values | None = None
         # The last point given to `_welfare_and_gradient`, and the answer.
@@ -209,7 +211,7 @@ class Problem:
 
         def on_chunk(number: int) -> tuple[np.ndarray, np.ndarray]:
             first = number * chunk_size
-            count = len(self.sample.members(number))
+            count = len(self.sample.paths_of_chunk(number))
             chunk_weights = {name: array[first : first + count] for name, array in weights.items()}
             if count < chunk_size:  # the paths that pad the chunk get no weight
                 chunk_weights = {

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from iamkit._assembly.assembly import split
+from iamkit._assembly.assembly import split_vector
 from iamkit._basics.component import Location, label
 from iamkit._basics.types import PyTree, Values
 from iamkit._contract.model import Variable
 from iamkit._engine.dataset import labelled_variable
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
-from iamkit._engine.simulate import LIMIT_TOLERANCE, Outputs, run
+from iamkit._engine.simulate import LIMIT_TOLERANCE, RunOutputs, run_sample
 from iamkit._solver.multistart import Solution
 from iamkit._solver.outcome import IterationBudget, Outcome
 from iamkit._solver.problem import Problem
@@ -57,7 +57,7 @@ class Fit(NamedTuple):
 
     parameters: dict[Location, PyTree]
     report: SolverReport
-    outputs: Outputs
+    outputs: RunOutputs
     closest: float | None
 
 
@@ -87,10 +87,10 @@ def report(plan: Plan, sample: Sample, solution: Solution, method: str, budget: 
 
     multipliers = outcome.multipliers * problem.unit
     shadow_prices = _shadow_prices_by_path(problem, outputs, multipliers, plan) if multipliers.size else {}
-    result = run(plan.assembly.override(fitted), plan, sample, shadow_prices)
+    result = run_sample(plan.assembly.override(fitted), plan, sample, shadow_prices)
     if multipliers.size:
-        _add_shadow_prices(result, plan, split(multipliers, tuple(values.shape for values in by_constraint)))
-    if objective is None or not plan.assembly.one("objective"):
+        _add_shadow_prices(result, plan, split_vector(multipliers, tuple(values.shape for values in by_constraint)))
+    if objective is None or not plan.assembly.plugin_for("objective"):
         objective = result.welfare
     solver_report = SolverReport(
         outcome.converged, budget.used, float(outcome.residual), message, method, objective, optima
@@ -116,10 +116,10 @@ def _path_probabilities(plan: Plan, outputs: Values) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _add_shadow_prices(result: Outputs, plan: Plan, multipliers: list[np.ndarray]) -> None:
+def _add_shadow_prices(result: RunOutputs, plan: Plan, multipliers: list[np.ndarray]) -> None:
     """Report a shadow price for each limited variable: the sum of the multipliers of all constraints on it."""
     totals: Values = {}
-    for constraint, values in zip(plan.assembly.all("constraints"), multipliers, strict=True):
+    for constraint, values in zip(plan.assembly.plugins_for("constraints"), multipliers, strict=True):
         totals[constraint.variable] = totals.get(constraint.variable, 0.0) + values.sum(axis=0)
     for name, values in totals.items():
         limited = plan.variables[name]
@@ -139,7 +139,7 @@ def _describe_failure(plan: Plan, outcome: Outcome, budget: IterationBudget) -> 
             "The search stalled, as it does at a jump or where a path is about to fail. Smooth the jump, "
             "bound the policy, or start elsewhere."
         )
-        if plan.assembly.events() and plan.branches == 1:
+        if plan.assembly.event_locations() and plan.branches == 1:
             remedy += ' On few paths a policy can dodge single sampled events: use more, or sampling="tree".'
     return f"No optimum after {budget.used} iterations ({state}). {remedy}"
 
@@ -147,7 +147,7 @@ def _describe_failure(plan: Plan, outcome: Outcome, budget: IterationBudget) -> 
 def _describe_infeasibility(plan: Plan, outputs: Values, by_constraint: list[np.ndarray]) -> tuple[str, float]:
     """Return a message that names the largest violation, and the mean of the limited variable there."""
     worst = int(np.argmax([values.max() for values in by_constraint]))
-    constraint = plan.assembly.all("constraints")[worst]
+    constraint = plan.assembly.plugins_for("constraints")[worst]
     constraint_values = by_constraint[worst]
     name = constraint.variable
     # The first axis runs over the constraint's stack of arrays, and the others are those of the variable.

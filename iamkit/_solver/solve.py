@@ -8,7 +8,7 @@ from iamkit._assembly.assembly import Assembly, parameters_from_vector
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
-from iamkit._engine.simulate import LIMIT_TOLERANCE, run
+from iamkit._engine.simulate import LIMIT_TOLERANCE, run_sample
 from iamkit._solver.constrained.limits import solve_constrained
 from iamkit._solver.failed_paths import failed_paths, safe_start
 from iamkit._solver.multistart import Solution, multistart
@@ -52,7 +52,7 @@ def _solve_from(
     x = start.x
     full_problem = Problem(assembly, box, sample)
     # A pilot pays once it is a third of the sample at most. It would split a tree, and events need rounds of their own.
-    if len(sample.paths) >= 3 * _PILOT_PATHS and not assembly.events():
+    if len(sample.paths) >= 3 * _PILOT_PATHS and not assembly.event_locations():
         pilot = Problem(assembly, box, sample.select(sample.paths[:_PILOT_PATHS]))
         x, outcome = _solve_with_pilot(pilot, full_problem, start, method, max(tolerance, TOLERANCE), budget)
         if outcome is not None:
@@ -61,14 +61,14 @@ def _solve_from(
     x, failed = safe_start(full_problem, x)
     if failed.all():
         # The run raises the error that names the cause.
-        run(assembly.override(parameters_from_vector(box.layout, x)), plan, sample)
+        run_sample(assembly.override(parameters_from_vector(box.layout, x)), plan, sample)
 
     # Paths that fail under the first policy are left out, and rejoin as soon as a better policy saves them.
     while True:
         problem = Problem(assembly, box, sample.select(sample.paths[~failed])) if failed.any() else full_problem
         problem.calibrate(x)
         origin = Outcome(x, np.inf, start.multipliers)
-        if assembly.events() and plan.branches == 1:
+        if assembly.event_locations() and plan.branches == 1:
             problem, outcome = _minimize_with_sampled_events(problem, origin, method, budget)
         else:
             outcome, _ = _minimize(problem, origin, method, tolerance, budget)

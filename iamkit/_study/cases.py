@@ -273,7 +273,7 @@ def _estimate_memory(case: Case) -> int:
     regions = max(len(assembly.model.regions), 1)
     paths = arguments["paths"] or 1
     if arguments["sampling"] == "tree":
-        paths *= (steps + 1) ** len(assembly.events())  # each event falls in one of the steps, or never
+        paths *= (steps + 1) ** len(assembly.event_locations())  # each event falls in one of the steps, or never
     return 8 * paths * steps * regions * (variables + 2)
 
 

@@ -13,8 +13,8 @@ from matplotlib.lines import Line2D
 
 from iamkit._analysis.compare import compare, tabulate
 from iamkit._analysis.iamc import export_iamc
-from iamkit._analysis.stacking import WORLD
 from iamkit._analysis.unused_axes import SweepResults, warn_of_unused_axes
+from iamkit._basics.units.labels import WORLD
 from iamkit._files.disk import PathLike, as_path
 from iamkit._scenario.scenario import assembly_of
 from iamkit._study.cases import CaseResults, run_cases

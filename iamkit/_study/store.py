@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from iamkit._basics.errors import IamkitError
 from iamkit._files.disk import writing
-from iamkit._files.netcdf import Saved, is_intact, read_attributes, write_result
+from iamkit._files.netcdf import SavedResult, is_intact, read_attributes, write_result
 from iamkit._scenario.result import Result, as_saved, load
 from iamkit._study.folder import EARLIER, discard, move
 
@@ -49,7 +49,7 @@ def reuse(file: Path, fingerprint: str) -> dict[str, Any] | None:
     return attributes
 
 
-def save(result: Result, file: Path) -> Saved:
+def save(result: Result, file: Path) -> SavedResult:
     """Write a case, remove an archived copy with the same fingerprint, and return what the file holds."""
     saved = write_result(as_saved(result), file)
     discard(_archive_path(file, result.data.attrs["fingerprint"]), file.parent)
@@ -123,10 +123,10 @@ class ResultCache:
     """
 
     def __init__(self) -> None:
-        self._entries: dict[Path, tuple[_FileStatus, Saved]] = {}
+        self._entries: dict[Path, tuple[_FileStatus, SavedResult]] = {}
         self._free_bytes = _CACHE_BYTES
 
-    def add(self, file: Path, saved: Saved) -> None:
+    def add(self, file: Path, saved: SavedResult) -> None:
         if saved.data.nbytes > self._free_bytes:
             return
         status = _file_status(file)

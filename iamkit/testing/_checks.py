@@ -13,13 +13,13 @@ from iamkit._contract.plugin import CostTransformation, Discounting, Metric, Plu
 from iamkit._scenario.scenario import Scenario, assembly_of
 from iamkit._solver.problem import Box
 from iamkit.testing._finite_differences import check_finite_differences
+from iamkit.testing._fixtures import IdleStream, NoisyRates, SmallModel
 from iamkit.testing._gradients import check_gradients
 from iamkit.testing._levers import check_feedback_levers, check_model_levers
 from iamkit.testing._martingales import check_martingales
 from iamkit.testing._pulse_response import check_pulses
 from iamkit.testing._regions import check_regions
 from iamkit.testing._single_path import check_single_path
-from iamkit.testing._stand_ins import IdleStream, NoisyRates, SmallModel
 from iamkit.testing._trial import Trial, warnings_as_failures, without_warnings
 
 
@@ -74,7 +74,7 @@ def check_plugin(plugin: Plugin, scenario: Scenario | None = None) -> None:
         with warnings_as_failures():
             check_plugin_class(plugin)
         scenario = scenario.attach(plugin)
-        if not assembly_of(scenario).one("discounting"):
+        if not assembly_of(scenario).plugin_for("discounting"):
             scenario = scenario.attach(NoisyRates())
         assembly = assembly_of(scenario)
         trial = Trial(assembly, list(assembly.parts)[position])

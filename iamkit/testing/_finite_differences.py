@@ -16,8 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from iamkit._analysis.derivative_warnings import is_time
-from iamkit._analysis.discontinuities import Point, beyond_slopes, jumps, unexplained
-from iamkit._assembly.assembly import Assembly, split
+from iamkit._analysis.discontinuities import Point, change_beyond_slopes, find_jumps, trapezoid_error
+from iamkit._assembly.assembly import Assembly, split_vector
 from iamkit._assembly.declared_jumps import declared_jumps
 from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
@@ -75,7 +75,7 @@ class _PathFunction:
         shapes = tuple(np.shape(leaf) for leaf in leaves)
 
         def path(inputs: jax.Array) -> jax.Array:
-            assembly, noise, pulses = jax.tree.unflatten(tree, split(inputs, shapes))
+            assembly, noise, pulses = jax.tree.unflatten(tree, split_vector(inputs, shapes))
             outputs = one_path(assembly, noise, pulses)
             return jnp.concatenate([outputs[key].ravel() for key in values])
 
@@ -90,7 +90,7 @@ class _PathFunction:
         self.output_sizes = _flatten([np.full(array.size, abs(array).max(initial=0) + 1e-6) for array in arrays])
         self.output_steps = _flatten([np.indices(array.shape or (1,))[0] for array in arrays])
         # A metric may be a derivative itself, which jumps at every kink. Its undeclared values have a colon.
-        of_metrics = [key for metric in trial.assembly.all("metrics") for key in metric.variables(setting)]
+        of_metrics = [key for metric in trial.assembly.plugins_for("metrics") for key in metric.variables(setting)]
         of_time_loop = [key for key in values if ":" not in key and key.removeprefix("world_") not in of_metrics]
         self.jump_floor = np.where(np.isin(self.output_names, of_time_loop), 0.01 * self.output_sizes, np.inf)
 
@@ -117,7 +117,7 @@ class _PathFunction:
             for bound in (control.lower, control.upper):
                 to_bound = np.where(np.isfinite(bound), bound - values[name], 0)
                 yield _Direction(name, self._vector_to(pulses={name: to_bound}), 0, 0.98)
-        if assembly.one("discounting"):
+        if assembly.plugin_for("discounting"):
             yield _Direction("the rates", self._vector_to(noise=self.trial.noise[1]), -3, 3)
 
     def parameter_directions(self) -> Iterator[_Direction]:
@@ -170,7 +170,7 @@ def _check_derivative(function: _PathFunction, direction: _Direction, position: 
     points = [function.evaluate(direction, position + k * _STEP * scale) for k in range(4)]
     first, second = points[:2]
     with np.errstate(all="ignore"):
-        errors = np.array([beyond_slopes(start, end) for start, end in itertools.pairwise(points)])
+        errors = np.array([change_beyond_slopes(start, end) for start, end in itertools.pairwise(points)])
         change = second.values - first.values
         least_error = abs(errors).min(axis=0)
         is_consistent = np.ptp(errors, axis=0) < 0.05 * least_error
@@ -196,9 +196,9 @@ def _check_jumps(function: _PathFunction, direction: _Direction, state_offset: n
     positions = direction.lower + (direction.upper - direction.lower) * np.linspace(0, 1, 7) ** 2
     points = [evaluate(position) for position in positions]
     first_steps = []
-    for start, end in itertools.islice(jumps(evaluate, points, floor, _MIN_JUMP, budget=30), 3):
-        sizes = unexplained(start, end, floor)
-        sizes_with_offset = unexplained(evaluate(start.at, state_offset), evaluate(end.at, state_offset), floor)
+    for start, end in itertools.islice(find_jumps(evaluate, points, floor, _MIN_JUMP, budget=30), 3):
+        sizes = trapezoid_error(start, end, floor)
+        sizes_with_offset = trapezoid_error(evaluate(start.at, state_offset), evaluate(end.at, state_offset), floor)
         stays_in_place = sizes_with_offset.max() > 0.1 * sizes.max()
         is_affected = (sizes > 0.01 * sizes.max()) & (function.output_names != "welfare")
         first_step = function.output_steps[is_affected].min(initial=np.inf)

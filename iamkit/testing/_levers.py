@@ -13,7 +13,7 @@ from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import Values
 from iamkit._contract.feedback import Feedback
-from iamkit._engine.loop import LEVER_PREFIX, Changes
+from iamkit._engine.loop import LEVER_PREFIX, Perturbations
 from iamkit._engine.path import PathRun
 from iamkit.testing._single_path import check_causal
 from iamkit.testing._trial import Trial, example_feedback_draws
@@ -28,7 +28,7 @@ def check_model_levers(assembly: Assembly, levers: Iterable[str]) -> None:
     no_pulses = {lever: _zero_pulse(assembly, lever) for lever in levers}
     if not no_pulses:
         return
-    run = jit(lambda pulses: PathRun(assembly, changes=Changes(pulses)).steps, "once")
+    run = jit(lambda pulses: PathRun(assembly, perturbations=Perturbations(pulses)).steps, "once")
     baseline = jax.device_get(run(no_pulses))
     for lever, zeros in no_pulses.items():
         pulse = zeros.copy()
@@ -75,8 +75,8 @@ def check_feedback_levers(trial: Trial, feedback: Feedback) -> None:
         raised_controls[name] = start + np.where(np.isfinite(upper), (upper - start) / 2, 1)
 
     def run() -> Values:
-        changes = Changes(controls=raised_controls)
-        return PathRun(assembly, changes=changes, feedback_draws=example_feedback_draws(assembly)).steps
+        perturbations = Perturbations(controls=raised_controls)
+        return PathRun(assembly, perturbations=perturbations, feedback_draws=example_feedback_draws(assembly)).steps
 
     values = jit(run, "once")()
     for lever in feedback.levers:

@@ -8,15 +8,15 @@ import numpy as np
 from iamkit._assembly.assembly import Assembly
 from iamkit._basics.errors import IamkitError
 from iamkit._engine.rates import random_rates
-from iamkit._engine.sampling.random import Noise
+from iamkit._engine.sampling.random import BrownianIncrements
 
 _PATHS = 2048
 
 
 def check_martingales(assembly: Assembly, name: str) -> None:
     """Check that the mean discount factor, before the kernel rescales it, is within five standard errors of exact."""
-    noise_size = assembly.one("discounting").noise_size()
-    noise = Noise(assembly.grid.from_date_to_date, noise_size, _PATHS, 0)(np.arange(_PATHS))
+    noise_size = assembly.plugin_for("discounting").noise_size()
+    noise = BrownianIncrements(assembly.grid.from_date_to_date, noise_size, _PATHS, 0)(np.arange(_PATHS))
 
     def relative_discount(draws: jax.Array) -> jax.Array:
         return random_rates(assembly, draws).relative_discount

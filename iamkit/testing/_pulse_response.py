@@ -10,7 +10,7 @@ from iamkit._assembly.assembly import Assembly
 from iamkit._basics.compilation.jit import jit
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import Values
-from iamkit._engine.loop import Changes
+from iamkit._engine.loop import Perturbations
 from iamkit._engine.path import PathRun
 from iamkit.testing._single_path import check_causal
 
@@ -24,7 +24,9 @@ def check_pulses(assembly: Assembly, name: str) -> None:
         assembly: The model with `IdleStream` attached, which supplies the stream `added_cost`.
         name: The name of the model in messages.
     """
-    run: Callable[[Values], Values] = jit(lambda pulses: PathRun(assembly, changes=Changes(pulses)).steps, "once")
+    run: Callable[[Values], Values] = jit(
+        lambda pulses: PathRun(assembly, perturbations=Perturbations(pulses)).steps, "once"
+    )
     no_pulses = _zero_pulses(assembly)
     baseline = run(no_pulses)
     if not np.isclose(baseline["discount_factor"][0], 1):

@@ -12,7 +12,7 @@ from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import Values
 from iamkit._contract.model import Model
 from iamkit._scenario.scenario import Scenario, assembly_of
-from iamkit.testing._stand_ins import SmallModel, SplitModel
+from iamkit.testing._fixtures import SmallModel, SplitModel
 from iamkit.testing._trial import Trial, one_path, warnings_as_failures
 
 _REMEDY = "Or refuse a model that has `regions` in `check`."

@@ -27,11 +27,11 @@ def check_single_path(trial: Trial) -> Values:
     values = jax.device_get(run(assembly, trial.noise[0]))
     _check_valid(trial, plan, values)
     _check_batch(trial, assembly, values)
-    if assembly.one("discounting"):
+    if assembly.plugin_for("discounting"):
         # Replace the draws of the second half. The first half of the path must stay as it was.
         middle = len(assembly.grid) // 2
         changed = run(assembly, np.concatenate([trial.noise[0, :middle], trial.noise[1, middle:]]))
-        controls = [policy.control for policy in assembly.all("policy")]
+        controls = [policy.control for policy in assembly.plugins_for("policy")]
         for key in (*controls, "total_cost", "short_rate"):
             check_causal(trial.name, key, values[key][: middle + 1], changed[key][: middle + 1], "random draws")
     return values

@@ -15,7 +15,7 @@ from iamkit._basics.types import Values
 from iamkit._basics.warnings import collect_warnings
 from iamkit._contract.plugin import Constraint, Objective
 from iamkit._engine.events import FeedbackDraws
-from iamkit._engine.loop import Changes
+from iamkit._engine.loop import Perturbations
 from iamkit._engine.path import PathRun
 from iamkit._engine.rates import random_rates
 
@@ -32,7 +32,7 @@ class Trial:
 
     def __init__(self, assembly: Assembly, key: str) -> None:
         self.assembly, self.key, self.name = assembly, key, type(assembly.parts[key]).__name__
-        process = assembly.one("discounting")
+        process = assembly.plugin_for("discounting")
         size = process.noise_size() if process else 1
         self.noise = np.random.default_rng(0).standard_normal((2, len(assembly.grid), size))
 
@@ -40,17 +40,20 @@ class Trial:
 def example_feedback_draws(assembly: Assembly) -> FeedbackDraws:
     """Return fixed shocks, with every event in the middle of the grid."""
     steps, generator = len(assembly.grid), np.random.default_rng(1)
-    shocks = [generator.standard_normal((steps, each.shocks)) for each in assembly.all("feedback")]
-    never = jnp.full(len(assembly.events()), jnp.inf)
+    shocks = [generator.standard_normal((steps, each.shocks)) for each in assembly.plugins_for("feedback")]
+    never = jnp.full(len(assembly.event_locations()), jnp.inf)
     return FeedbackDraws(tuple(map(jnp.asarray, shocks)), never, never).with_event_dates(float(steps // 2))
 
 
 def one_path(assembly: Assembly, noise: jax.Array, pulses: Values | None = None) -> Values:
     """Return every variable of one path, and what objectives and constraints make of them."""
-    rates = random_rates(assembly, noise) if assembly.one("discounting") else None
+    rates = random_rates(assembly, noise) if assembly.plugin_for("discounting") else None
     values = PathRun(
-        assembly, rates, changes=Changes(pulses=pulses or {}), feedback_draws=example_feedback_draws(assembly)
-    ).everything()
+        assembly,
+        rates,
+        perturbations=Perturbations(pulses=pulses or {}),
+        feedback_draws=example_feedback_draws(assembly),
+    ).all_variables()
     judged = {name: jnp.stack([array, 1.01 * array]) for name, array in values.items()}
     for plugin in assembly.plugins():
         if isinstance(plugin, Objective):

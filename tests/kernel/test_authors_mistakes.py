@@ -10,7 +10,7 @@ import pytest
 
 import iamkit
 from iamkit.testing import check_model, check_plugin
-from iamkit.testing._stand_ins import SmallModel, SplitModel
+from iamkit.testing._fixtures import SmallModel, SplitModel
 from iamkit_climate import NordhausDamage
 from iamkit_dice import Dice2016
 from support import close, refused

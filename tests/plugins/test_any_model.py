@@ -5,7 +5,7 @@ import pytest
 import iamkit
 from conformance import GLOBAL, MODELS, NEEDS, PLUGINS, kind_of, make, own_scenario, plugin_classes, published, title
 from iamkit.testing import check_model, check_plugin
-from iamkit.testing._stand_ins import SmallModel
+from iamkit.testing._fixtures import SmallModel
 from iamkit_funding import AbatementFunding
 from iamkit_hull_white import HullWhite
 from iamkit_ramps import RateLinkedRamp

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import iamkit
-from iamkit.testing._stand_ins import SmallModel
+from iamkit.testing._fixtures import SmallModel
 from iamkit_equity import (
     CohortBurden,
     CostSensitivity,

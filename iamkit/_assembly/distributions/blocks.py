@@ -31,38 +31,42 @@ class IndependentBlock:
 
     Attributes:
         source: What ties the parameters together, or None for a parameter that is drawn by itself.
-        laws: By dotted path, each parameter's marginal distribution or, in a table of draws, its value in each row.
+        distributions: By dotted path, each parameter's marginal distribution or, in a table, its value in each row.
         shapes: By dotted path, each parameter's shape.
         columns: With a copula, the columns of its correlation matrix that belong to these parameters, in order.
     """
 
     source: TableRows | Copula | None
-    laws: dict[str, Distribution] = attrs.Factory(dict)
+    distributions: dict[str, Distribution] = attrs.Factory(dict)
     shapes: dict[str, tuple[int, ...]] = attrs.Factory(dict)
     columns: list[int] = attrs.Factory(list)
 
     @property
-    def width(self) -> int:
+    def uniforms_per_draw(self) -> int:
         """The number of uniforms that one draw of the block takes."""
         if isinstance(self.source, TableRows):
             return 1
-        return sum(uniforms_per_draw(distribution, self.shapes[path]) for path, distribution in self.laws.items())
+        return sum(
+            uniforms_per_draw(distribution, self.shapes[path]) for path, distribution in self.distributions.items()
+        )
 
     def draw(self, uniforms: np.ndarray, in_order: bool = False) -> dict[str, np.ndarray]:
         """Return the draws of each parameter by dotted path, with paths on the first axis.
 
         Args:
-            uniforms: Independent numbers between 0 and 1, with a row for each path and `width` columns.
+            uniforms: Independent numbers between 0 and 1, with a row for each path and `uniforms_per_draw` columns.
             in_order: As in `TableRows.pick`.
         """
         if isinstance(self.source, TableRows):
             rows = self.source.pick(uniforms[:, 0], in_order)
-            return {path: _broadcast_rows(values[rows], self.shapes[path]) for path, values in self.laws.items()}
+            return {
+                path: _broadcast_rows(values[rows], self.shapes[path]) for path, values in self.distributions.items()
+            }
         if self.source:
             uniforms = self.source.correlate(uniforms, self.columns)
         draws = {}
         start = 0
-        for path, distribution in self.laws.items():
+        for path, distribution in self.distributions.items():
             end = start + uniforms_per_draw(distribution, self.shapes[path])
             draws[path] = draw_from_uniforms(distribution, uniforms[:, start:end], self.shapes[path])
             start = end
@@ -84,11 +88,11 @@ def independent_blocks(assembly: Assembly) -> list[IndependentBlock]:
         distribution = _discrete_as_table(given)
         if isinstance(distribution, JointMember):
             block = blocks.setdefault(distribution.source, IndependentBlock(distribution.source))
-            block.laws[path] = distribution.law
+            block.distributions[path] = distribution.law
             block.columns.extend(distribution.columns)
         else:
             block = blocks.setdefault(path, IndependentBlock(None))
-            block.laws[path] = distribution
+            block.distributions[path] = distribution
         block.shapes[path] = shapes[path]
     return list(blocks.values())
 
@@ -161,8 +165,8 @@ def check_uncertain(assembly: Assembly) -> None:
 
 def _plugins_across_paths(assembly: Assembly) -> list[Location]:
     """Locate the plug-ins that see all paths at once: the objective, constraints, and metrics that define `combine`."""
-    locations = assembly.places("objective") + assembly.places("constraints")
-    for location in assembly.places("metrics"):
+    locations = assembly.locations_for("objective") + assembly.locations_for("constraints")
+    for location in assembly.locations_for("metrics"):
         if type(lookup(assembly.parts, location)).combine is not Metric.combine:
             locations.append(location)
     return locations

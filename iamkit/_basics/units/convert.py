@@ -52,7 +52,7 @@ def is_unit(text: str) -> bool:
     return terms.is_familiar and not only_a_gas
 
 
-def is_amount(unit: str) -> bool:
+def is_extensive(unit: str) -> bool:
     """Return whether values in this unit add up over regions, as people, money and emissions do and prices do not."""
     terms = parse(unit)
     if terms is None:

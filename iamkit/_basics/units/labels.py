@@ -75,7 +75,7 @@ def region_order(given: Sequence[str], regions: Sequence[str]) -> list[int]:
     return [index_by_name[name.casefold()] for name in regions]
 
 
-def floats(values: object) -> np.ndarray:
+def read_only_floats(values: object) -> np.ndarray:
     """Return a read-only copy of the values as 64-bit floats."""
     try:
         array = np.array(values, dtype=float)
@@ -110,10 +110,10 @@ def labelled(value: Any) -> Labelled:
     if hasattr(value, "dims"):
         return _from_xarray(value)
     if hasattr(value, "magnitude"):
-        values = floats(value.magnitude)
+        values = read_only_floats(value.magnitude)
         unit = f"{value.units:D}"  # pint's default format, whichever the user has set
     else:
-        values = floats(value)
+        values = read_only_floats(value)
         unit = None
     return Labelled(values, (Axis("position"),) * values.ndim, unit)
 
@@ -160,7 +160,7 @@ def _stack(outer_axis: Axis, items: Sequence[object]) -> Labelled:
     """Stack the items along a new first axis, in the unit and the order of labels of the first item."""
     rows = [labelled(item) for item in items]
     if not rows:
-        return Labelled(floats([]), (outer_axis,))
+        return Labelled(read_only_floats([]), (outer_axis,))
     unit = common_unit([row.unit for row in rows])
     inner_axes = rows[0].axes
     values = []
@@ -171,7 +171,7 @@ def _stack(outer_axis: Axis, items: Sequence[object]) -> Labelled:
                 raise IamkitError("Some entries have other labels than the rest. Give all in the same form.")
             numbers = numbers[_label_order(row.axes[0], inner_axes[0])]
         values.append(numbers)
-    return Labelled(floats(values), (outer_axis, *inner_axes), unit)
+    return Labelled(read_only_floats(values), (outer_axis, *inner_axes), unit)
 
 
 def _label_order(given: Axis, wanted: Axis) -> list[int]:
@@ -231,7 +231,7 @@ def _from_pandas(data: pd.Series | pd.DataFrame) -> Labelled:
     if any(index.nlevels > 1 for index in data.axes):
         data, unit, region = _flatten_multi_index(data, unit)
     has_missing = data.isna().to_numpy().any()
-    values = floats(data.to_numpy(na_value=np.nan) if has_missing else data.to_numpy())
+    values = read_only_floats(data.to_numpy(na_value=np.nan) if has_missing else data.to_numpy())
     return Labelled(values, tuple(axis(index, index.name) for index in data.axes), unit, region)
 
 

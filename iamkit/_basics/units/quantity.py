@@ -12,7 +12,7 @@ import numpy as np
 from iamkit._basics.errors import IamkitError, warn
 from iamkit._basics.table import Table
 from iamkit._basics.units.convert import Conversion, conversion, is_unit
-from iamkit._basics.units.labels import Labelled, floats
+from iamkit._basics.units.labels import Labelled, read_only_floats
 from iamkit._basics.units.parse import parse
 
 
@@ -49,7 +49,7 @@ class _Array(Stated, np.ndarray):
 
 def stated(values: Any, given: Labelled | None, unit: str | None = None, arranged: object = None) -> Any:
     """Return `values` as a float or a read-only array with the attributes of `Stated`."""
-    numbers: Stated = floats(values).view(_Array) if np.ndim(values) else _Number(values)
+    numbers: Stated = read_only_floats(values).view(_Array) if np.ndim(values) else _Number(values)
     numbers.given = given
     numbers.unit = unit
     numbers.arranged = arranged
@@ -81,7 +81,7 @@ def in_unit(value: Any, unit: str, where: str) -> Any:
     if given_unit is None or current_unit == unit:
         return value
     try:
-        to_field = fit(given_unit, unit)
+        to_field = conversion_to_field(given_unit, unit)
     except IamkitError as error:
         raise IamkitError(f"{where}: {error}") from None
     if to_field.guess:
@@ -91,7 +91,7 @@ def in_unit(value: Any, unit: str, where: str) -> Any:
         )
     numbers = value.values if isinstance(value, Table) else np.asarray(value)
     if current_unit:  # undo the conversion for another field or model
-        numbers = numbers / fit(given_unit, current_unit).factor
+        numbers = numbers / conversion_to_field(given_unit, current_unit).factor
     numbers = to_field.apply(numbers)
     if isinstance(value, Table):
         return attrs.evolve(value, values=numbers, unit=unit, stated_unit=given_unit)
@@ -99,7 +99,7 @@ def in_unit(value: Any, unit: str, where: str) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
-def fit(source: str, target: str) -> Conversion:
+def conversion_to_field(source: str, target: str) -> Conversion:
     """Return the conversion to a field's unit, allowing for the "per year" that people leave out."""
     try:
         return conversion(source, target)

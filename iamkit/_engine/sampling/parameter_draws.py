@@ -21,7 +21,7 @@ _MAX_DISCRETE_VALUES = 2048  # up to so many rows or distinct values of a table 
 
 def count_uniforms(assembly: Assembly) -> int:
     """Return the number of uniform draws that `draw_parameters` needs for one path."""
-    return sum(block.width for block in independent_blocks(assembly))
+    return sum(block.uniforms_per_draw for block in independent_blocks(assembly))
 
 
 def default_paths(assembly: Assembly, usual: int) -> int:
@@ -36,7 +36,7 @@ def default_paths(assembly: Assembly, usual: int) -> int:
         return usual
     unweighted_lengths = [table.count for table in tables if table.weights is None]
     is_one_table = len(blocks) == 1 and len(unweighted_lengths) == 1
-    if is_one_table and not assembly.has_noise() and not assembly.events():
+    if is_one_table and not assembly.has_noise() and not assembly.event_locations():
         return unweighted_lengths[0]
     least = max([usual, *(table.count for table in tables)])
     multiple = math.lcm(*unweighted_lengths)
@@ -57,7 +57,7 @@ def draw_parameters(assembly: Assembly, uniforms: np.ndarray) -> tuple[dict[Loca
     start = 0
     in_order = True  # whether a table with one row for each path may be read from top to bottom
     for block in independent_blocks(assembly):
-        end = start + block.width
+        end = start + block.uniforms_per_draw
         for path, draws in block.draw(uniforms[:, start:end], in_order).items():
             location, attribute = declared[path]
             drawn[location] = draws
@@ -84,7 +84,7 @@ def _out_of_range(path: str, draws: np.ndarray, metadata: Mapping[str, Any]) -> 
 
 def _varying_entries(block: IndependentBlock, path: str, location: Location) -> list[VaryingEntry]:
     """Return the entries of a parameter that validation must vary separately."""
-    distribution = block.laws[path]
+    distribution = block.distributions[path]
     if isinstance(block.source, TableRows):
         if block.source.count <= _MAX_DISCRETE_VALUES:
             return [VaryingEntry(location, (), discrete=True)]

@@ -29,7 +29,7 @@ _FIRST_SHUFFLE = 32  # Sobol points in the first block that is shuffled
 _COARSE_NOISE, _FINE_NOISE, _PARAMETERS, _EVENTS, _SHOCKS = range(5)
 
 
-def replicate_members(paths: np.ndarray, branches: int) -> np.ndarray:
+def replicate_indicators(paths: np.ndarray, branches: int) -> np.ndarray:
     """Return whether each path (a row) belongs to each replicate. The branches of a tree go with their draw."""
     return paths[:, None] // branches % REPLICATES == np.arange(REPLICATES)
 
@@ -98,7 +98,7 @@ def parameter_uniforms(dimensions: int, paths: int, seed: int, sampling: str) ->
     return uniforms
 
 
-class Noise:
+class BrownianIncrements:
     """Standard normal increments of Brownian motions, built by a Brownian bridge (Glasserman 2004, section 3.1).
 
     The first `SOBOL_DIMENSIONS` coordinates of the bridge set the coarse shape of a path, and come from Sobol points.

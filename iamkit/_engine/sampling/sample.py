@@ -21,7 +21,7 @@ from iamkit._engine.events import FeedbackDraws
 from iamkit._engine.plan import Plan
 from iamkit._engine.rates import Rates, records_bonds
 from iamkit._engine.sampling.parameter_draws import count_uniforms, draw_parameters
-from iamkit._engine.sampling.random import Noise, event_thresholds, parameter_uniforms
+from iamkit._engine.sampling.random import BrownianIncrements, event_thresholds, parameter_uniforms
 
 T = TypeVar("T")
 
@@ -62,9 +62,9 @@ class Sample:
         if not len(self.paths):
             raise IamkitError(f"Every draw is invalid, as in: {self.invalid[0]}. Move the distributions.")
         self._stored_rates: list[Rates | None] = []  # by chunk
-        self._rate_noise: Noise | None = None
+        self._rate_noise: BrownianIncrements | None = None
         self.rescaling = np.ones(len(plan.assembly.grid))
-        if plan.assembly.one("discounting"):
+        if plan.assembly.plugin_for("discounting"):
             self._draw_rates(plan, seed)
 
     def _draw_parameters(self, plan: Plan, uniforms: np.ndarray | None, seed: int) -> None:
@@ -84,12 +84,16 @@ class Sample:
         """Prepare each feedback's shocks, and set the thresholds and dates of events, by event and path."""
         assembly = plan.assembly
         draws = plan.paths or 1
-        self._shock_noise: list[Noise | None] = []
-        for place in assembly.places("feedback"):
+        self._shock_noise: list[BrownianIncrements | None] = []
+        for place in assembly.locations_for("feedback"):
             factors = lookup(assembly.parts, place).shocks
-            noise = Noise(assembly.grid.from_date_to_date, factors, draws, seed, ".".join(place)) if factors else None
+            noise = (
+                BrownianIncrements(assembly.grid.from_date_to_date, factors, draws, seed, ".".join(place))
+                if factors
+                else None
+            )
             self._shock_noise.append(noise)
-        events = assembly.events()
+        events = assembly.event_locations()
         self._thresholds = self._dates = np.full((len(events), plan.count), np.inf)
         if self.branches > 1:
             # The branches run through all combinations of dates. The date after the last step stands for never.
@@ -101,9 +105,11 @@ class Sample:
 
     def _draw_rates(self, plan: Plan, seed: int) -> None:
         assembly = plan.assembly
-        process = assembly.one("discounting")
+        process = assembly.plugin_for("discounting")
         with blame(process, "noise_size"):
-            self._rate_noise = Noise(assembly.grid.from_date_to_date, process.noise_size(), plan.paths or 1, seed)
+            self._rate_noise = BrownianIncrements(
+                assembly.grid.from_date_to_date, process.noise_size(), plan.paths or 1, seed
+            )
         self._process_name = type(process).__name__
         structure, self._numbers = assembly.pack()
         self._rates_function = rates_function(structure)
@@ -122,7 +128,7 @@ class Sample:
         def simulate(number: int) -> tuple[Rates | None, np.ndarray]:
             rates = self.chunk(number).rates
             assert rates is not None
-            sums = _sum_sampled_and_exact(rates, len(self.members(number)))
+            sums = _sum_sampled_and_exact(rates, len(self.paths_of_chunk(number)))
             return (rates if fits else None), sums
 
         self._stored_rates = list(leading_rates) + [None] * (len(self) - len(leading_rates))
@@ -140,7 +146,7 @@ class Sample:
     def __len__(self) -> int:
         return math.ceil(len(self.paths) / self.size)
 
-    def members(self, number: int) -> np.ndarray:
+    def paths_of_chunk(self, number: int) -> np.ndarray:
         """Return the numbers of the paths in a chunk. The last chunk may have fewer than `size`."""
         return self.paths[number * self.size : (number + 1) * self.size]
 
@@ -173,7 +179,7 @@ class Sample:
 
     def chunk(self, number: int) -> Chunk:
         """Return the random inputs of a chunk, with its stored rates if it has any."""
-        paths = self.members(number)
+        paths = self.paths_of_chunk(number)
         rates = self._stored_rates[number] if self._stored_rates else None
         if rates is None:
             return self.chunk_of(paths)
@@ -201,7 +207,7 @@ class Sample:
             # The chunks before the first that has changed keep their rates.
             leading_rates = []
             for number in range(len(subset)):
-                if not np.array_equal(self.members(number), subset.members(number)):
+                if not np.array_equal(self.paths_of_chunk(number), subset.paths_of_chunk(number)):
                     break
                 leading_rates.append(self._stored_rates[number])
             subset._simulate_rates(leading_rates)

@@ -57,7 +57,7 @@ class KnownValues:
             self.parameters = {path: value for path, _, _, value in assembly.fields() if path in read}
         self.names = read - self.parameters.keys()
         self._variables = scenario_variables(assembly, setting) if self.names else {}
-        if assembly.model.regions and (self.names or assembly.all("feedback")):
+        if assembly.model.regions and (self.names or assembly.plugins_for("feedback")):
             self.names.add("gross_output")  # it weighs the regions
         self.predetermined: set[str] = set()
 

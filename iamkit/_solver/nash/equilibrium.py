@@ -16,7 +16,7 @@ from iamkit._contract.model import Variable
 from iamkit._engine.dataset import labelled_variable
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling.sample import Sample
-from iamkit._engine.simulate import Outputs, compile_run, run
+from iamkit._engine.simulate import RunOutputs, compile_run, run_sample
 from iamkit._solver.adaptive_fit import adaptive_places
 from iamkit._solver.blas import one_blas_thread
 from iamkit._solver.failed_paths import failed_paths, safe_start
@@ -61,7 +61,7 @@ class _Game:
 
     def play(self, plan: Plan) -> None:
         """Move `x` to an equilibrium if one can be found, and record what each player gains by deviating from it."""
-        events_are_sampled = bool(plan.assembly.events()) and plan.branches == 1
+        events_are_sampled = bool(plan.assembly.event_locations()) and plan.branches == 1
         tolerance = _FINE_TOLERANCE if plan.exact else TOLERANCE
         # Sampled events keep their dates while the players respond, and are drawn again until they settle.
         for _ in range(MAX_EVENT_REDRAWS):
@@ -147,7 +147,7 @@ def equilibrium(
         game = _solve_game(assembly, plan, box, sample, players, IterationBudget(max_iterations, progress))
 
     fitted = box.field_values(game.x)
-    outputs = run(assembly.override(fitted), plan, sample)
+    outputs = run_sample(assembly.override(fitted), plan, sample)
     _add_player_outputs(outputs, game, plan)
     outputs.data.attrs["equilibrium"] = _describe_game(players, plan.assembly.model.regions, weights)
     return Fit(fitted, _solver_report(game, plan, outputs.welfare), outputs, None)
@@ -161,7 +161,7 @@ def _solve_game(
     x, failed = safe_start(on_all_paths, box.start)
     if failed.all():
         # The run raises the error that names the cause.
-        run(assembly.override(parameters_from_vector(box.layout, x)), plan, sample)
+        run_sample(assembly.override(parameters_from_vector(box.layout, x)), plan, sample)
 
     def payoff_without(left_out: np.ndarray) -> Payoff:
         return Payoff(assembly, box, sample.select(sample.paths[~left_out])) if left_out.any() else on_all_paths
@@ -190,19 +190,19 @@ def _refuse_unsupported_plugins(assembly: Assembly) -> None:
             f"{label(lookup(assembly.parts, adaptive[0]))} answers to what happens, but in an open-loop equilibrium "
             "each player commits to a path. Use FreeForm, or `optimize`."
         )
-    if objective := assembly.one("objective"):
+    if objective := assembly.plugin_for("objective"):
         raise IamkitError(
             f"{label(objective)} judges the world's welfare, but in an equilibrium each player maximises its own "
             "expected welfare. Remove it, or use `optimize`."
         )
-    if limit := assembly.one("constraints"):
+    if limit := assembly.plugin_for("constraints"):
         raise IamkitError(
             f"{label(limit)} couples the players, and nothing says who must meet it: each way of sharing the burden "
             "is another equilibrium. Remove it and bound each region's controls with FreeForm, or use `optimize`."
         )
 
 
-def _add_player_outputs(outputs: Outputs, game: _Game, plan: Plan) -> None:
+def _add_player_outputs(outputs: RunOutputs, game: _Game, plan: Plan) -> None:
     """Add each region's unweighted welfare, and each player's payoff and gain from deviating."""
     zeros = game.payoff.zero_weights
     region_welfare = [

@@ -12,7 +12,7 @@ from iamkit._basics.compilation.tracing import independent_of
 from iamkit._basics.component import label
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import PyTree, Values
-from iamkit._engine.loop import Changes, Loop
+from iamkit._engine.loop import Loop, Perturbations
 from iamkit._solver.nash.payoff import Payoff
 from iamkit._solver.nash.players import Coalition
 
@@ -24,7 +24,7 @@ def refuse_closed_loop_policies(assembly: Assembly) -> None:
     structure, numbers = assembly.pack()
     leaves, tree = jax.tree.flatten(numbers)
     open_loop = _open_loop_controls(structure, tree, tuple(np.shape(leaf) for leaf in leaves))
-    for policy in assembly.all("policy"):
+    for policy in assembly.plugins_for("policy"):
         if policy.control not in open_loop:
             raise IamkitError(
                 f"{label(policy)} reacts to the state, so one player's choice would move another's {policy.control}, "
@@ -48,8 +48,8 @@ def _open_loop_controls(structure: Structure, tree: PyTreeDef, shapes: tuple[tup
 
         def decisions(controls: Values) -> Values:
             """Return what the policies decide in the states to which the given controls lead."""
-            _, states = Loop(assembly, None, None, Changes(controls=controls)).run()
-            values, _ = Loop(assembly, None, None, Changes(state=states)).run()
+            _, states = Loop(assembly, None, None, Perturbations(controls=controls)).run()
+            values, _ = Loop(assembly, None, None, Perturbations(state=states)).run()
             return {name: values[name] for name in controls}
 
         open_loop.update(independent_of(start, decisions))

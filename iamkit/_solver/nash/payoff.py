@@ -16,7 +16,7 @@ from iamkit._basics.compilation.caches import cached
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.types import PyTree, Scalar, Values
 from iamkit._engine.compiled import Chunk, compiled, over_paths, path_run
-from iamkit._engine.loop import Changes
+from iamkit._engine.loop import Perturbations
 from iamkit._engine.sampling.sample import Sample
 from iamkit._solver.nash.players import UtilityWeights
 from iamkit._solver.problem import Box, Merit, Problem
@@ -52,7 +52,9 @@ def _payoff_functions(
         assembly = structure.unpack(numbers).override(parameters_from_vector(layout, x))
 
         def run_path(path: Chunk, pulse: Values) -> tuple[Values, jax.Array]:
-            run = path_run(assembly, path, rescaling, changes=Changes(pulse, extra_consumption=extra_consumption))
+            run = path_run(
+                assembly, path, rescaling, perturbations=Perturbations(pulse, extra_consumption=extra_consumption)
+            )
             model_weights = run.setting.model.utility_weights(assembly.grid)
             on_utility = weights.utility.on_unweighted / model_weights + weights.utility.on_model_weighted
             payoff = (on_utility * run["utility"]).sum(axis=1) @ (run["discount_factor"] * assembly.grid.lengths)

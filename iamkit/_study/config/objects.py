@@ -203,7 +203,7 @@ def _regions_of_installed_models() -> set[str]:
     return names
 
 
-def dotted(node: Node, prefix: str = "") -> dict[str, Node]:
+def by_dotted_path(node: Node, prefix: str = "") -> dict[str, Node]:
     """Flatten a table of parameters into entries by dotted path, whether or not the paths were put in quotes."""
     by_path: dict[str, Node] = {}
     with node.building():
@@ -213,7 +213,7 @@ def dotted(node: Node, prefix: str = "") -> dict[str, Node]:
             elif not prefix and "joint" in entry.value:
                 additions = _members_of_joint(entry)
             else:
-                additions = dotted(entry, f"{prefix}{key}.")
+                additions = by_dotted_path(entry, f"{prefix}{key}.")
             duplicates = by_path.keys() & additions.keys()
             if duplicates:
                 raise entry.error(f"{min(duplicates)} is given twice. Remove one.")
@@ -223,7 +223,7 @@ def dotted(node: Node, prefix: str = "") -> dict[str, Node]:
 
 def _members_of_joint(node: Node) -> dict[str, Node]:
     """Return a node for each parameter of a joint distribution. Its value is the member, already built."""
-    joint = build_joint(node, dotted)
+    joint = build_joint(node, by_dotted_path)
     return {path: attrs.evolve(node, value=member, keys=(*node.keys, path)) for path, member in joint.items()}
 
 

@@ -253,5 +253,5 @@ def _has_something_to_fit(scenario: Scenario) -> bool:
     """Return whether a scenario has a control, or a feedback or cost transformation with free parameters."""
     assembly = assembly_of(scenario)
     setting = assembly.setting()
-    plugins = [*assembly.all("feedback"), *assembly.all("cost_transformation")]
+    plugins = [*assembly.plugins_for("feedback"), *assembly.plugins_for("cost_transformation")]
     return bool(setting.controls) or any(plugin.free_parameters(setting) for plugin in plugins)

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from iamkit._analysis.sweep import axis_labels, check_axes
-from iamkit._assembly.parameters import by_path
+from iamkit._assembly.parameters import parameters_by_path
 from iamkit._assembly.unused_settings import changed_paths
 from iamkit._basics.errors import IamkitError
 from iamkit._basics.warnings import collect_warnings
@@ -53,7 +53,7 @@ def sweep_axes(layers: list[Node]) -> dict[str, Node]:
 
 def _entries_by_path(layer: Node, key: str) -> dict[str, Node]:
     """Return the entries of a layer's table `parameters` or `sweep` by dotted path."""
-    return objects.dotted(layer.child(key, {}))
+    return objects.by_dotted_path(layer.child(key, {}))
 
 
 class _AxisValue(NamedTuple):
@@ -205,7 +205,7 @@ class VariantBuilder:
         innermost = switches[-1]
         excluded = stated_paths | set(changed_paths(assembly_of(scenario)))
         with innermost.locating_errors():
-            published = by_path(scenario.model.distributions())
+            published = parameters_by_path(scenario.model.distributions())
             distributions = {path: value for path, value in published.items() if path not in excluded}
             if not distributions:
                 self._distributions_used.setdefault(innermost.location, False)

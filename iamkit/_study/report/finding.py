@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import pandas as pd
 import xarray as xr
 
-from iamkit._analysis.stacking import WORLD
+from iamkit._basics.units.labels import WORLD
 from iamkit.plot import in_usual_unit
 
 _QUOTED_YEAR = 2100

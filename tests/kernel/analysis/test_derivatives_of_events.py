@@ -6,7 +6,7 @@ import pytest
 
 import iamkit
 from iamkit._contract.feedback import Feedback
-from iamkit.testing._stand_ins import SmallModel
+from iamkit.testing._fixtures import SmallModel
 from support import close
 
 

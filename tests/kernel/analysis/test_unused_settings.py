@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import iamkit
-from iamkit.testing._stand_ins import SmallModel
+from iamkit.testing._fixtures import SmallModel
 from iamkit_climate import HowardSternerDamage, NordhausDamage
 from iamkit_dice import Dice2013, Dice2016, Dice2023, Preferences
 from iamkit_rice import Rice2010

@@ -12,7 +12,7 @@ from iam_units import registry
 
 import iamkit
 from iamkit import CarbonPrice, Constant, IamkitWarning, Limit, Prescribed, Table
-from iamkit._assembly.input_units import conversions
+from iamkit._assembly.input_units import describe_conversions
 from iamkit._basics.table import as_table
 from iamkit_dice import Dice2016
 from iamkit_equity import CohortBurden
@@ -67,7 +67,7 @@ def test_a_price_keeps_its_origin_from_model_to_model():
     note = rice.simulate().data.attrs["conversions"]
     assert "carbon_price.price: from US$2010/t CO2 to 2005 international USD/tC" in note
     assert "US GDP deflator" in note
-    assert conversions({"model": dice.model, "price": dice.get(CarbonPrice)}) == ""
+    assert describe_conversions({"model": dice.model, "price": dice.get(CarbonPrice)}) == ""
 
 
 @pytest.mark.slow

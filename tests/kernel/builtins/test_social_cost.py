@@ -9,7 +9,7 @@ import xarray as xr
 
 import iamkit
 from iamkit import AgencyScc, SocialCostOfCarbon
-from iamkit.testing._stand_ins import SmallModel
+from iamkit.testing._fixtures import SmallModel
 from iamkit_climate import Fair
 from iamkit_dice import Dice2016
 from iamkit_page import Page09, PageScc

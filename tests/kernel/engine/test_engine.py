@@ -11,7 +11,7 @@ import iamkit
 from iamkit._engine.plan import Plan
 from iamkit._engine.sampling import random as draws
 from iamkit._engine.sampling import sample
-from iamkit._engine.simulate import run
+from iamkit._engine.simulate import run_sample
 from iamkit._solver.problem import Box, Problem
 from iamkit_default_compensation import DefaultCompensation
 from iamkit_dice import Dice2016
@@ -64,10 +64,10 @@ def test_results_do_not_depend_on_chunks_or_threads(monkeypatch):
 @pytest.mark.slow
 @given(st.integers(0, len(UNEVEN) - 2))
 def test_no_policy_sees_the_future(cut):
-    usual, draw = EXTENDED.simulate(paths=2), draws.Noise.__call__
+    usual, draw = EXTENDED.simulate(paths=2), draws.BrownianIncrements.__call__
     with pytest.MonkeyPatch.context() as patch:
         flip = np.where(np.arange(len(UNEVEN)) < cut, 1, -1)[:, None, None]
-        patch.setattr(draws.Noise, "__call__", lambda self, paths: draw(self, paths) * flip)
+        patch.setattr(draws.BrownianIncrements, "__call__", lambda self, paths: draw(self, paths) * flip)
         changed = EXTENDED.simulate(paths=2)
     for name in ("abatement_rate", "total_cost", "short_rate"):
         close(changed[name][: cut + 1], usual[name][: cut + 1])
@@ -77,7 +77,7 @@ def test_no_policy_sees_the_future(cut):
 def test_draws_are_independent_standard_normals():
     bridge = draws._bridge(UNEVEN).toarray()
     close(bridge @ bridge.T, np.eye(len(UNEVEN)), 0, 1e-14)
-    noise = draws.Noise(iamkit.TimeGrid.regular(0, 70, 1), 3, 8192, 0)(np.arange(8192)).reshape(210, -1)
+    noise = draws.BrownianIncrements(iamkit.TimeGrid.regular(0, 70, 1), 3, 8192, 0)(np.arange(8192)).reshape(210, -1)
     close(np.cov(noise), np.eye(210), 0, 0.06)
     assert stats.kstest(noise.ravel(), "norm").pvalue > 0.01
 
@@ -215,8 +215,8 @@ def test_chunks_that_share_memory_leave_the_sample_and_earlier_results_alone(com
     paths = sample.Sample(plan)
     RANDOM.simulate(paths=100)
     before = len(compilations)
-    first = run(plan.assembly, plan, paths)
+    first = run_sample(plan.assembly, plan, paths)
     copy = first.data.copy(deep=True)
-    assert run(plan.assembly, plan, paths).data.identical(copy)
+    assert run_sample(plan.assembly, plan, paths).data.identical(copy)
     assert first.data.identical(copy)
     assert len(compilations) == before

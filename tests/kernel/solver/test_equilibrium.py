@@ -124,9 +124,11 @@ def test_coalitions(coalitions, weights, groups, stakes):
     assert_allclose(result["player_welfare"], [flows[list(group)].sum() for group in groups])
 
 
-def test_players_share_one_compilation(nash, monkeypatch):
-    monkeypatch.setattr(Commons, "consume", None)  # tracing it again would fail
+def test_players_share_one_compilation(compilations):
+    GAME.equilibrium()
+    before = len(compilations)
     result = GAME.with_parameters({"model.severity": 3}).equilibrium(coalitions=[["A", "B"], "C"])
+    assert len(compilations) == before
     assert_allclose(result["release"][:51], exact([(0, 1), (2,)], harm=3 * HARM)[:51], atol=1e-5, rtol=0)
 
 

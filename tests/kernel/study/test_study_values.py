@@ -25,7 +25,7 @@ def values(tmp_path):
 
     def read(text):
         (tmp_path / "study.toml").write_text(text)
-        entries = objects.dotted(Node.read(tmp_path / "study.toml"))
+        entries = objects.by_dotted_path(Node.read(tmp_path / "study.toml"))
         return {path: objects.Builder().value(node) for path, node in entries.items()}
 
     return read

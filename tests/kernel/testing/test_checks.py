@@ -9,7 +9,7 @@ import pytest
 
 import iamkit
 from iamkit.testing import check_model, check_plugin
-from iamkit.testing._stand_ins import NoisyRates, SmallModel
+from iamkit.testing._fixtures import NoisyRates, SmallModel
 from support import refused
 
 

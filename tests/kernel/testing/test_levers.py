@@ -6,7 +6,7 @@ import pytest
 
 import iamkit
 from iamkit.testing import check_model, check_plugin
-from iamkit.testing._stand_ins import SmallModel
+from iamkit.testing._fixtures import SmallModel
 from support import refused
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import iamkit
 from iamkit.testing import check_model, check_plugin
-from iamkit.testing._stand_ins import SmallModel, SplitModel
+from iamkit.testing._fixtures import SmallModel, SplitModel
 from iamkit_hull_white import HullWhite
 from support import close, refused
 
