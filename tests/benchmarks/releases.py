@@ -70,7 +70,7 @@ def one_round(python, name):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other_python")
-    other = parser.parse_args().other_python
+    other = os.path.abspath(parser.parse_args().other_python)
     print("| Work | First call | Second process | Warm |\n|---|---|---|---|")
     for name in workloads():
         rounds = [[one_round(python, name) for python in (sys.executable, other)] for _ in range(ROUNDS)]
