@@ -19,7 +19,7 @@ from iamkit._engine.statistics import across_paths
 from iamkit._scenario.result import Result
 from iamkit._scenario.scenario import assembly_of
 
-__all__ = ["COLORS", "axes", "rule", "series", "tornado"]
+__all__ = ["COLORS", "axes", "in_usual_unit", "rule", "series", "tornado"]
 
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 """The palette of Okabe and Ito, which stays distinct under the common kinds of colour blindness."""

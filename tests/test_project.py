@@ -101,6 +101,9 @@ def test_other_packages_use_only_public_names():
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and "._" in node.module:
                 assert node.module.split(".")[0] in file.parent.parts, file
+            if isinstance(node, ast.ImportFrom) and node.module in ("iamkit", "iamkit.plot", "iamkit.testing"):
+                offered = {*importlib.import_module(node.module).__all__, "plot", "testing"}
+                assert {alias.name for alias in node.names} <= offered, file
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and node.attr not in OF_NAMED_TUPLES:
                 assert ast.unparse(node.value) == "self", (file, node.attr)
 

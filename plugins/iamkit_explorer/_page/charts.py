@@ -54,7 +54,7 @@ class Chart:
         self._choice.param.update(options=options, value=name)
         curves = {run: series.curve(run, name, region) for run in self._sources}
         own = curves[CURRENT]
-        percent = own is not None and in_usual_unit(name, own.unit)[1] == "%"
+        percent = own is not None and in_usual_unit(name, own.unit) == (100, "%")
         for run, (line, band, hover) in self._sources.items():
             columns = _columns(curves[run], until)
             banded = np.isfinite(columns["low"]) & np.isfinite(columns["high"])
