@@ -48,7 +48,10 @@ def dependencies(subject: object) -> Digests:
     """Return a digest of each thing that a class, a function or any other object depends on."""
     reader = _Reader(_packages_of_author(subject))
     try:
-        reader.digests[_ITSELF] = reader.read(subject)
+        own_digest = reader.read(subject)
+        # That of a class is only its qualified name, which a class sent to a Dask worker may not keep.
+        if not isinstance(subject, type):
+            reader.digests[_ITSELF] = own_digest
     except Exception:  # any object may refuse to show its state, in any way
         reader.digests[UNREADABLE] = ""
     return reader.digests

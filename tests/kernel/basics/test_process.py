@@ -62,7 +62,7 @@ def test_the_configuration_of_dask_is_restored():
     pytest.importorskip("distributed")
     timeout = "distributed.deploy.lost-worker-timeout"
     before = dask.config.get(timeout)
-    assert overlap(lambda: dask_executor._waiting_for_lost_workers, lambda: dask.config.get(timeout)) == "1h"
+    assert overlap(lambda: dask_executor._long_lost_worker_timeout, lambda: dask.config.get(timeout)) == "1h"
     assert dask.config.get(timeout) == before
 
 
