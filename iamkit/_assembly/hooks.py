@@ -176,6 +176,8 @@ def wire(plugins: Mapping[str, Plugin]) -> tuple[tuple[str, Location], ...]:
 
     Within a hook, the slots are in the order in which the plug-ins were attached.
     """
+    if not plugins:  # every scenario starts so, and setting up a manager takes a tenth of a short run
+        return ()
     manager = _register(plugins)
     slots = []
     for hook in HOOKS:

@@ -10,6 +10,7 @@ import attrs
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import PyTreeDef
 from jax.typing import ArrayLike
 
 from iamkit._basics.compilation.caches import cached, cached_by
@@ -112,13 +113,13 @@ def _fill(values: Any, shape: tuple[int, ...], grid: TimeGrid) -> ByStep:
 
 def _controls(owner: Component, grid: TimeGrid, regions: int) -> Mapping[str, Control]:
     """Return the controls of a model or feedback. Outside compiled code their arrays are NumPy's."""
-    if is_under_jit() or holds_tracers(owner):
-        return _as_numpy(_controls_function(grid, regions)(owner))
-    return _remembered_controls(owner, grid, regions)
-
-
-def _by_value(owner: Component, grid: TimeGrid, regions: int) -> Hashable:
     leaves, tree = jax.tree.flatten(owner)
+    if is_under_jit() or holds_tracers(leaves):
+        return _as_numpy(_controls_function(grid, regions)(owner))
+    return _remembered_controls(leaves, tree, grid, regions)
+
+
+def _by_value(leaves: list[ArrayLike], tree: PyTreeDef, grid: TimeGrid, regions: int) -> Hashable:
     # Most leaves are floats, which are quicker to compare as they are. Zero is not, since 0.0 equals -0.0.
     numbers = [leaf if type(leaf) is float and leaf != 0 else _content(np.asarray(leaf)) for leaf in leaves]
     return tree, tuple(numbers), grid, regions
@@ -129,8 +130,10 @@ def _content(array: np.ndarray) -> Hashable:
 
 
 @cached_by(_by_value)
-def _remembered_controls(owner: Component, grid: TimeGrid, regions: int) -> Mapping[str, Control]:
-    return _as_numpy(_controls_function(grid, regions)(owner))
+def _remembered_controls(
+    leaves: list[ArrayLike], tree: PyTreeDef, grid: TimeGrid, regions: int
+) -> Mapping[str, Control]:
+    return _as_numpy(_controls_function(grid, regions)(jax.tree.unflatten(tree, leaves)))
 
 
 def _as_numpy(controls: Mapping[str, Control]) -> Mapping[str, Control]:

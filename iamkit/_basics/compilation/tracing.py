@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -14,7 +15,14 @@ from iamkit._basics.types import PyTree, Values
 
 def is_under_jit() -> bool:
     """Say whether this call is being traced for compilation. Only then is even a constant a tracer."""
-    return isinstance(jax.device_put(0.0), jax.core.Tracer)
+    return isinstance(jax.device_put(_constant()), jax.core.Tracer)
+
+
+@functools.cache
+def _constant() -> jax.Array:
+    """Return an array that is on the device already, so that `jax.device_put` has nothing to copy."""
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(0.0)
 
 
 def holds_tracers(tree: PyTree) -> bool:

@@ -46,7 +46,7 @@ _ITSELF = Dependency("value", "", "<itself>")
 
 def dependencies(subject: object) -> Digests:
     """Return a digest of each thing that a class, a function or any other object depends on."""
-    reader = _Reader(_packages_of_author(subject))
+    reader = _Reader(_packages_of_author(subject) if isinstance(subject, type) else frozenset())
     try:
         own_digest = reader.read(subject)
         # That of a class is only its qualified name, which a class sent to a Dask worker may not keep.
@@ -57,10 +57,10 @@ def dependencies(subject: object) -> Digests:
     return reader.digests
 
 
-def _packages_of_author(subject: object) -> set[str]:
+@functools.lru_cache(maxsize=256)
+def _packages_of_author(cls: type) -> frozenset[str]:
     """Return the packages, other than ours, that define a model or plug-in. They are read even if installed."""
-    bases = subject.__mro__ if isinstance(subject, type) else ()
-    packages = {package_of(base.__module__) for base in bases if _derives_from_iamkit(base)}
+    packages = frozenset(package_of(base.__module__) for base in cls.__mro__ if _derives_from_iamkit(base))
     return packages - shipped_packages()
 
 
@@ -82,7 +82,7 @@ def _may_name_a_file(text: str) -> bool:
 class _Reader:
     """Walks from an object through all that it refers to, and collects `digests`. It stops at installed libraries."""
 
-    def __init__(self, author_packages: set[str]) -> None:
+    def __init__(self, author_packages: frozenset[str]) -> None:
         self.digests: Digests = {}
         self._author_packages = author_packages
         self._visited: dict[object, tuple[object, str]] = {}  # holding each object keeps its id from being reused
@@ -164,9 +164,9 @@ class _Reader:
 
     def _read_patches(self, cls: type) -> None:
         """Read the methods that a script has put into one of our classes."""
-        for base in cls.__mro__:
+        for base in cls.__mro__[:-1]:  # the last is `object`, which cannot be patched
             for name, member in vars(base).items():
-                if _is_written_function(member) and library_version(package_of(_module_of(member))) is None:
+                if type(member) is FunctionType and _is_users_function(member):
                     self._record(Dependency("value", base.__module__, f"{base.__qualname__}.{name}"), self.read(member))
 
     def _read_module(self, module: ModuleType, attributes: frozenset[str] | None) -> None:
@@ -238,6 +238,11 @@ def _module_of(value: ModuleType | type | FunctionType) -> str:
 def _is_written_function(member: object) -> bool:
     """Tell a function that someone wrote from those that attrs generates, which differ between processes."""
     return isinstance(member, FunctionType) and not member.__code__.co_filename.startswith("<attrs")
+
+
+@functools.lru_cache(maxsize=4096)  # every run asks this of every method of its model and plug-ins
+def _is_users_function(function: FunctionType) -> bool:
+    return _is_written_function(function) and library_version(package_of(_module_of(function))) is None
 
 
 def _is_generated(name: str, member: object) -> bool:
