@@ -1,22 +1,25 @@
 """Times this iamkit beside another release: `python tests/benchmarks/releases.py OTHER_PYTHON`.
 
 OTHER_PYTHON is the interpreter of an environment with that release and the same libraries. The two take turns in
-processes of their own, their answers are checked to be equal, and each time is the best of all rounds.
+processes of their own, and their answers are checked to be equal. Each ratio is the median over pairs of calls that
+follow each other at once, because a shared machine changes its speed from one minute to the next.
 """
 
 import argparse
+import contextlib
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 
-ROUNDS = 5
+ROUNDS = 7
 
 
 def workloads():
-    """Return functions that do a piece of work and give its welfare, each with its number of warm calls."""
+    """Return functions that do a piece of work and give its result, each with its number of warm calls in a round."""
     import iamkit
     from iamkit_dice import Dice2016
     from iamkit_hull_white import HullWhite
@@ -41,40 +44,60 @@ def workloads():
     }
 
 
-def measure(name, warm):
-    """Print the welfare, the time of the first call and the best warm time. It runs in the process under test."""
-    work, calls = workloads()[name]
-    times = []
-    for _ in range(1 + calls * warm):
+def serve(name):
+    """For each line of input, do the work and print its welfare and its time. This runs in the process under test."""
+    work, _ = workloads()[name]
+    for _ in sys.stdin:
         start = time.perf_counter()
         welfare = work().welfare
-        times.append(time.perf_counter() - start)
-    print(json.dumps([welfare, times[0], min(times)]))
+        print(json.dumps([welfare, time.perf_counter() - start]), flush=True)
 
 
-def one_round(python, name):
-    """Return the welfare and the three times, for a user who has set nothing and has compiled nothing."""
-    with tempfile.TemporaryDirectory() as home:
-        environment = {key: value for key, value in os.environ.items() if not key.startswith(("JAX_", "XLA_", "XDG_"))}
-        environment |= {"HOME": home, "PYTHONPATH": os.path.dirname(os.path.abspath(__file__))}
+@contextlib.contextmanager
+def new_process(python, name, home):
+    """Start a process for a user who has set nothing, and yield a function that makes it do the work once."""
+    environment = {key: value for key, value in os.environ.items() if not key.startswith(("JAX_", "XLA_", "XDG_"))}
+    environment |= {"HOME": home, "PYTHONPATH": os.path.dirname(os.path.abspath(__file__))}
+    command = [python, "-c", f"import releases; releases.serve({name!r})"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, env=environment, cwd=home, **pipes) as process:
 
-        def in_new_process(warm):
-            code = f"import releases; releases.measure({name!r}, {warm})"
-            return json.loads(subprocess.check_output([python, "-c", code], env=environment, cwd=home))
+        def call():
+            print(file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
 
-        welfare, first_call, _ = in_new_process(warm=False)
-        _, second_process, warm = in_new_process(warm=True)
-    return welfare, (first_call, second_process, warm)
+        yield call
+
+
+def one_round(pythons, name, warm_calls):
+    """Return the pairs of answers of the two releases: for a first call, for a second process, and warm."""
+    with contextlib.ExitStack() as stack:
+        users = [(python, name, stack.enter_context(tempfile.TemporaryDirectory())) for python in pythons]
+        first_call, second_process, calls = [], [], []
+        for user in users:
+            with new_process(*user) as call:
+                first_call.append(call())
+        for user in users:
+            calls.append(stack.enter_context(new_process(*user)))
+            second_process.append(calls[-1]())
+        warm = [[call() for call in calls] for _ in range(warm_calls)]
+    return [first_call], [second_process], warm
+
+
+def cell(pairs):
+    """Return our median time and its median ratio to the other's."""
+    assert len({welfare for pair in pairs for welfare, _ in pair}) == 1, pairs
+    seconds = statistics.median(ours for (_, ours), _ in pairs)
+    ratio = statistics.median(ours / theirs for (_, ours), (_, theirs) in pairs)
+    return f"{seconds:.3g} s, {ratio:.2f} ×"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other_python")
-    other = os.path.abspath(parser.parse_args().other_python)
+    pythons = sys.executable, os.path.abspath(parser.parse_args().other_python)
     print("| Work | First call | Second process | Warm |\n|---|---|---|---|")
-    for name in workloads():
-        rounds = [[one_round(python, name) for python in (sys.executable, other)] for _ in range(ROUNDS)]
-        assert len({welfare for pair in rounds for welfare, _ in pair}) == 1, rounds
-        ours, theirs = ([min(pair[side][1][k] for pair in rounds) for k in range(3)] for side in (0, 1))
-        cells = [f"{mine:.3g} s, {mine / other:.2f} ×" for mine, other in zip(ours, theirs, strict=True)]
+    for name, (_, warm_calls) in workloads().items():
+        rounds = [one_round(pythons, name, warm_calls) for _ in range(ROUNDS)]
+        cells = [cell([pair for pairs in column for pair in pairs]) for column in zip(*rounds, strict=True)]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
