@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 
 from iamkit._basics.compilation.caches import cached, cached_by
 from iamkit._basics.compilation.jit import Jitted, jit
-from iamkit._basics.compilation.tracing import holds_tracers, is_under_jit
+from iamkit._basics.compilation.tracing import is_traced
 from iamkit._basics.component import Component
 from iamkit._basics.errors import IamkitError, blame
 from iamkit._basics.grid import TimeGrid
@@ -113,8 +113,8 @@ def _fill(values: Any, shape: tuple[int, ...], grid: TimeGrid) -> ByStep:
 
 def _controls(owner: Component, grid: TimeGrid, regions: int) -> Mapping[str, Control]:
     """Return the controls of a model or feedback. Outside compiled code their arrays are NumPy's."""
-    leaves, tree = jax.tree.flatten(owner)
-    if is_under_jit() or holds_tracers(leaves):
+    leaves, tree = jax.tree.flatten(owner)  # once for this test and the cache's key, since a model flattens slowly
+    if is_traced(leaves):
         return _as_numpy(_controls_function(grid, regions)(owner))
     return _remembered_controls(leaves, tree, grid, regions)
 

@@ -9,7 +9,7 @@ from typing import Literal
 
 import jax
 
-from iamkit._basics.compilation.tracing import holds_tracers, is_under_jit
+from iamkit._basics.compilation.tracing import is_traced
 from iamkit._basics.types import PyTree
 
 Use = Literal["paths", "path", "once"]
@@ -45,7 +45,7 @@ class Jitted:
         return self._jit(compiler_options={name: value for name, value in self._options.items() if name in known})
 
     def __call__(self, *arguments: PyTree) -> PyTree:
-        function = self._nested if is_under_jit() or holds_tracers(arguments) else self._outermost
+        function = self._nested if is_traced(arguments) else self._outermost
         return function(*arguments)
 
     def eval_shape(self, *arguments: PyTree) -> PyTree:

@@ -29,17 +29,22 @@ def holds_tracers(tree: PyTree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def check_jax(arguments: PyTree = None) -> None:
-    """Refuse to work in 32 bits, or under a JAX transform, where numbers can be neither checked nor labelled.
+def is_traced(arguments: PyTree) -> bool:
+    """Say whether a call with these arguments is under any JAX transform.
 
-    `jax.grad` and `jax.vmap` trace only what is passed in, so they show in the caller's `arguments` alone.
+    `jax.grad` and `jax.vmap` trace only what is passed in, so they show in the arguments alone.
     """
+    return is_under_jit() or holds_tracers(arguments)
+
+
+def check_jax(arguments: PyTree = None) -> None:
+    """Refuse to work in 32 bits, or under a JAX transform, where numbers can be neither checked nor labelled."""
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise IamkitError(
             "Other code has turned JAX's 64-bit mode off, and 32 bits cannot resolve welfare. "
             'Call jax.config.update("jax_enable_x64", True) before you use iamkit.'
         )
-    if is_under_jit() or holds_tracers(arguments):
+    if is_traced(arguments):
         raise IamkitError(
             "A scenario cannot be built, changed, simulated or optimised under jax.grad, jax.jit or jax.vmap. Call "
             "`run = scenario.as_function()` outside the transform, and `run({path: value})` inside it."
